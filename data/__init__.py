@@ -1,0 +1,1 @@
+"""The example feed and its settings, as `regen example` writes them."""

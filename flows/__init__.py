@@ -1,0 +1,1 @@
+"""The flows, their deployments and the `regen` command."""

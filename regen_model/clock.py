@@ -1,0 +1,21 @@
+"""Times of the service day, which GTFS lets run past 24:00."""
+
+import re
+
+DAY_S = 86_400
+
+_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
+
+
+def parse_clock(text: str) -> int:
+    """Seconds since the start of the service day, from HH:MM or HH:MM:SS."""
+    match = _CLOCK.fullmatch(text.strip())
+    if match is None:
+        raise ValueError(f"{text!r} is not a time of day; write HH:MM or HH:MM:SS")
+    hours, minutes, seconds = (int(part or 0) for part in match.groups())
+    return hours * 3600 + minutes * 60 + seconds
+
+
+def format_clock(seconds: int) -> str:
+    """HH:MM:SS."""
+    return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"

@@ -1,0 +1,1 @@
+"""The DC supply and the power flow that judges every timetable."""

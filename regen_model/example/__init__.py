@@ -1,0 +1,1 @@
+"""A seeded timetable for the paper's line."""

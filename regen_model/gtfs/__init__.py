@@ -1,0 +1,1 @@
+"""Reading a feed into typed tables, and writing it back."""

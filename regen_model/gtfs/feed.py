@@ -1,0 +1,90 @@
+"""A feed as typed tables, with the files that will be written back."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from regen_model.findings import Finding
+from regen_model.tables import Schema
+
+# Every file of the feed as valid UTF-8 GTFS; byte for byte the original where that was clean.
+FILES: Schema = {"name": pl.String, "content": pl.Binary}
+
+STOPS: Schema = {
+    "stop_id": pl.String,
+    "stop_name": pl.String,
+    "lat": pl.Float64,
+    "lon": pl.Float64,
+    "parent_station": pl.String,
+}
+
+ROUTES: Schema = {
+    "route_id": pl.String,
+    "name": pl.String,
+    "route_type": pl.Int64,
+    "color": pl.String,
+    "rail": pl.Boolean,
+}
+
+TRIPS: Schema = {
+    "trip_id": pl.String,
+    "route_id": pl.String,
+    "service_id": pl.String,
+    "block_id": pl.String,
+    "shape_id": pl.String,
+    # Why the trip may not be re-timed; null for a sound one.
+    "defect": pl.String,
+    # Still a template of frequencies.txt, so its times are no timetable. Never true of sound rail.
+    "headway_based": pl.Boolean,
+}
+
+# Sorted by trip_id, then stop_sequence.
+STOP_TIMES: Schema = {
+    # The record's position in the stop_times.txt of `files`, from 0.
+    "row": pl.Int64,
+    "trip_id": pl.String,
+    "stop_id": pl.String,
+    "stop_sequence": pl.Int64,
+    # Both null or neither: a time given only once stands for both.
+    "arrival_s": pl.Int64,
+    "departure_s": pl.Int64,
+    # shape_dist_traveled, in the feed's own unit.
+    "distance": pl.Float64,
+    "picks_up": pl.Boolean,
+    "drops_off": pl.Boolean,
+}
+
+SERVICE_DATES: Schema = {"service_id": pl.String, "date": pl.Date}
+
+TRANSFERS: Schema = {
+    "from_stop_id": pl.String,
+    "to_stop_id": pl.String,
+    "from_route_id": pl.String,
+    "to_route_id": pl.String,
+    "from_trip_id": pl.String,
+    "to_trip_id": pl.String,
+    "transfer_type": pl.Int64,
+    "min_transfer_s": pl.Int64,
+}
+
+# The shapes of rail trips, sorted by shape_id, then shape_pt_sequence.
+SHAPES: Schema = {"shape_id": pl.String, "lat": pl.Float64, "lon": pl.Float64}
+
+# New times for some records of stop_times.txt.
+NEW_TIMES: Schema = {"row": pl.Int64, "arrival_s": pl.Int64, "departure_s": pl.Int64}
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Every mode of a feed, with frequency-based rail trips expanded. A blank value is null."""
+
+    files: pl.DataFrame
+    stops: pl.DataFrame
+    routes: pl.DataFrame
+    trips: pl.DataFrame
+    stop_times: pl.DataFrame
+    service_dates: pl.DataFrame
+    transfers: pl.DataFrame
+    shapes: pl.DataFrame
+    timezone: str
+    findings: tuple[Finding, ...]

@@ -1,0 +1,1 @@
+"""The overlap model of Das Gupta, Tobin and Pavel."""

@@ -1,0 +1,1 @@
+"""Suitable train pairs, and the overlap of their accelerating and braking phases."""

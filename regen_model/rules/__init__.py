@@ -1,0 +1,1 @@
+"""The operating rules, as one table of windows on the difference of two event times."""

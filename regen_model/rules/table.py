@@ -1,0 +1,64 @@
+"""The rules table that both optimisers read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from regen_model.tables import Flags, Ints, Schema, ints
+
+# Stands for any event that cannot move; its shift is always zero.
+FIXED = -1
+
+FAMILIES = (
+    "shift",
+    "run",
+    "dwell",
+    "connection",
+    "turnaround",
+    "headway",
+    "clearance",
+    "journey",
+    "single_track",
+)
+
+# A row says low_s <= gap_s + shift[to_event] - shift[from_event] <= high_s. Null is no limit.
+WINDOWS: Schema = {
+    "family": pl.String,
+    "from_event": pl.Int64,
+    "to_event": pl.Int64,
+    "gap_s": pl.Int64,
+    "low_s": pl.Int64,
+    "high_s": pl.Int64,
+}
+
+NO_LIMIT_S = 10**6
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Windows on a day's events, all of which hold when nothing is shifted.
+
+    Each event of a movable trip has one `shift` row from FIXED, each of its calls a `dwell` row
+    and each pair of successive calls a `run` row. Events of other trips appear as FIXED.
+    """
+
+    windows: pl.DataFrame
+
+
+def leeway(windows: pl.DataFrame) -> tuple[Ints, Ints, Ints, Ints]:
+    """Each row's two events, and the least and most that the difference of their shifts may be."""
+    return (
+        ints(windows["from_event"]),
+        ints(windows["to_event"]),
+        ints((windows["low_s"] - windows["gap_s"]).fill_null(-NO_LIMIT_S)),
+        ints((windows["high_s"] - windows["gap_s"]).fill_null(NO_LIMIT_S)),
+    )
+
+
+def broken(windows: pl.DataFrame, shifts: Ints) -> Flags:
+    """Which rows the shifts, one per event of the day, break."""
+    source, target, low, high = leeway(windows)
+    with_fixed = np.append(shifts, 0)
+    difference = with_fixed[target] - with_fixed[source]
+    return (difference < low) | (difference > high)

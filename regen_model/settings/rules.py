@@ -1,0 +1,142 @@
+"""Settings for the operating rules. A station is named by its id, a stop's id or its name."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from regen_model.settings.section import Seconds, Section, Timed
+
+# The search keeps a state for every shift, so its work grows with these.
+Leeway = Annotated[Seconds, Field(le=300)]
+Margin = Annotated[float, Field(ge=1, le=3)]
+
+
+class Bounds(Timed):
+    """Other limits for some calls. A blank selector matches all; a later row wins."""
+
+    route: str | None = None
+    """Calls of this route."""
+    station: str | None = None
+    """Calls at this station, and the runs that leave it."""
+    to_station: str | None = None
+    """Only where the train goes on to this station: one track."""
+    max_shift_s: Leeway | None = None
+    run_shorter_s: Leeway | None = None
+    run_longer_s: Leeway | None = None
+    run_margin: Margin | None = None
+    dwell_shorter_s: Leeway | None = None
+    dwell_longer_s: Leeway | None = None
+    min_dwell_s: Seconds | None = None
+    min_turnaround_s: Seconds | None = None
+    min_headway_s: Seconds | None = None
+    min_clearance_s: Seconds | None = None
+    journey_shorter_s: Seconds | None = None
+    journey_longer_s: Seconds | None = None
+
+
+LIMIT_NAMES = tuple(name for name in Bounds.model_fields if name.endswith(("_s", "_margin")))
+
+
+class Frozen(Timed):
+    """Calls that keep their published times: those that match every selector given."""
+
+    trip: str | None = None
+    """Calls of this trip."""
+    route: str | None = None
+    """Calls of this route."""
+    station: str | None = None
+    """Calls at this station."""
+
+    @model_validator(mode="after")
+    def _selects(self) -> Self:
+        if all(getattr(self, name) is None for name in type(self).model_fields):
+            raise ValueError("name a trip, a route, a station or a time")
+        return self
+
+
+class Window(Section):
+    """The least and most time between two trains' events."""
+
+    min_s: Seconds | None = None
+    """The least time; blank takes the rule's default."""
+    max_s: Seconds | None = None
+    """The most time; blank sets no limit."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.max_s is not None and self.max_s < (self.min_s or 0):
+            raise ValueError(f"max_s {self.max_s} is below min_s {self.min_s}")
+        return self
+
+
+class Connection(Window):
+    """A change of trains: one published within the window stays within it."""
+
+    from_station: str
+    """Where passengers alight."""
+    to_station: str | None = None
+    """Where they board; blank for the same station."""
+    from_route: str | None = None
+    """Only from this route."""
+    to_route: str | None = None
+    """Only to this route."""
+    from_trip: str | None = None
+    """Only from this trip."""
+    to_trip: str | None = None
+    """Only to this trip."""
+
+
+class Turnaround(Window):
+    """Two trips worked by one train, from the last arrival to the first departure."""
+
+    from_trip: str
+    """The trip that ends."""
+    to_trip: str
+    """The trip that starts."""
+
+
+class SingleTrack(Section):
+    """A stretch with one track, on which opposing trains keep their order and margin."""
+
+    from_station: str
+    """One end."""
+    to_station: str
+    """The other end."""
+    margin_s: Seconds = 60
+    """From one train leaving the stretch to an opposing one entering it."""
+
+
+class RuleSettings(Section):
+    """The operator's rules. A least time never asks for more than the published timetable has."""
+
+    max_shift_s: Leeway = 30
+    """How far any arrival or departure may move."""
+    run_shorter_s: Leeway = 5
+    """How much shorter a run may become."""
+    run_longer_s: Leeway = 10
+    """How much longer a run may become."""
+    run_margin: Margin = 1.05
+    """A run is never shortened below this multiple of the train's fastest run."""
+    dwell_shorter_s: Leeway = 3
+    """How much shorter a dwell may become."""
+    dwell_longer_s: Leeway = 10
+    """How much longer a dwell may become. A published zero stays zero."""
+    min_dwell_s: Seconds = 15
+    """A dwell is never shortened below this."""
+    min_turnaround_s: Seconds = 120
+    """The least time between two trips of one train."""
+    min_headway_s: Seconds = 90
+    """The least time between departures onto a track, and between arrivals off it."""
+    min_clearance_s: Seconds = 30
+    """The least time from a departure to the next arrival from the same track."""
+    journey_shorter_s: Seconds = 30
+    """How much shorter a trip may become, from first departure to last arrival."""
+    journey_longer_s: Seconds = 0
+    """How much longer a trip may become."""
+    min_transfer_s: Seconds = 120
+    """The least time for a change of trains whose walking time is not given."""
+    bounds: tuple[Bounds, ...] = ()
+    frozen: tuple[Frozen, ...] = ()
+    connections: tuple[Connection, ...] = ()
+    turnarounds: tuple[Turnaround, ...] = ()
+    single_track: tuple[SingleTrack, ...] = ()

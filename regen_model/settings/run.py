@@ -1,0 +1,46 @@
+"""Settings for what a run optimises, and how its result is judged."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from regen_model.settings.section import NonNegative, Positive, Section, Timed
+
+Method = Literal["best", "overlap", "energy"]
+
+
+class RunSettings(Timed):
+    """What to re-time. A trip is in the time window when its first departure is."""
+
+    date: dt.date | None = None
+    """The service day; the feed's busiest when left out. With `all_days`, the first day."""
+    all_days: bool = False
+    """Re-time every distinct day pattern of the coming days."""
+    days: Annotated[int, Field(ge=1, le=366)] = 7
+    """How many days `all_days` covers."""
+    routes: tuple[str, ...] = ()
+    """Re-time only these routes."""
+    method: Method = "best"
+    """`overlap` is the paper's model, `energy` the search, `best` whichever draws least."""
+    time_limit_s: Positive = 60.0
+    """The time each optimiser may take."""
+    delay_sd_s: Annotated[NonNegative, Field(le=120)] = 5.0
+    """The standard deviation of departure errors that the search and the choice expect."""
+    delay_samples: Annotated[int, Field(ge=1, le=100)] = 3
+    """Simulated days behind each saving under delays."""
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    """Seeds the optimisers and the delay samples."""
+    strict: bool = False
+    """Fail on a defective trip, rather than hold it fixed."""
+
+
+class TariffSettings(Section):
+    """What a kWh costs. Nothing is assumed: a figure is given only where its rate is."""
+
+    price_per_kwh: NonNegative | None = None
+    """The price of energy."""
+    currency: str = ""
+    """Shown beside the cost."""
+    co2_kg_per_kwh: NonNegative | None = None
+    """The emission factor."""

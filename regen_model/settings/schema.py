@@ -1,0 +1,26 @@
+"""The whole settings file."""
+
+from regen_model.settings.input import InputSettings
+from regen_model.settings.mip import MipSettings
+from regen_model.settings.network import NetworkSettings, PairSettings
+from regen_model.settings.operation import ServeSettings
+from regen_model.settings.physics import PhysicsSettings
+from regen_model.settings.rules import RuleSettings
+from regen_model.settings.run import RunSettings, TariffSettings
+from regen_model.settings.section import Section
+from regen_model.settings.supply import SupplySettings
+
+
+class Settings(Section):
+    """Every setting. Each stage is given, and keyed by, only the sections it reads."""
+
+    run: RunSettings = RunSettings()
+    input: InputSettings = InputSettings()
+    network: NetworkSettings = NetworkSettings()
+    rules: RuleSettings = RuleSettings()
+    physics: PhysicsSettings = PhysicsSettings()
+    supply: SupplySettings = SupplySettings()
+    pairs: PairSettings = PairSettings()
+    mip: MipSettings = MipSettings()
+    tariff: TariffSettings = TariffSettings()
+    serve: ServeSettings = ServeSettings()

@@ -1,0 +1,1 @@
+"""Versioned artifacts: content-addressed files and their DuckDB catalog."""

@@ -1,0 +1,1 @@
+"""Thin Prefect tasks: artifact ids in, artifact ids out."""
