@@ -1,0 +1,88 @@
+"""The overlap problem of one day, and what counts as an answer to it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from regen_model.findings import Finding
+from regen_model.network.day import Day
+from regen_model.pairs.meetings import MEETINGS
+from regen_model.rules.table import FIXED, WINDOWS, Rules, broken
+from regen_model.tables import Flags, Ints, Schema, conform, ints
+
+EVENTS: Schema = {"event": pl.Int64, "trip": pl.Int64, "time_s": pl.Int64}
+SHIFTS: Schema = {"event": pl.Int64, "shift_s": pl.Int64}
+
+
+@dataclass(frozen=True)
+class OverlapProblem:
+    """Shift the events within the windows so that the meetings overlap most.
+
+    An event may move only if it has a `shift` window.
+    """
+
+    events: pl.DataFrame
+    windows: pl.DataFrame
+    meetings: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class OverlapSolution:
+    """The best shifts found. No timetable within the rules overlaps more than `bound_s`."""
+
+    shifts: pl.DataFrame
+    status: Literal["optimal", "time_limit"]
+    overlap_s: int
+    bound_s: int
+    # The size of the model in the form that was chosen.
+    binaries: int
+    constraints: int
+    continuous: int
+    # Branch-and-bound nodes, over all the solver's runs.
+    nodes: int
+    seconds: float
+    findings: tuple[Finding, ...] = ()
+
+
+def pose_problem(day: Day, rules: Rules, meetings: pl.DataFrame) -> OverlapProblem:
+    """All that the optimiser needs to know of a day."""
+    times = np.column_stack([ints(day.calls["arrival_s"]), ints(day.calls["departure_s"])])
+    events = pl.DataFrame(
+        {
+            "event": np.arange(times.size),
+            "trip": np.repeat(ints(day.calls["trip"]), 2),
+            "time_s": times.ravel(),
+        },
+        schema=EVENTS,
+    )
+    return OverlapProblem(events, conform(rules.windows, WINDOWS), conform(meetings, MEETINGS))
+
+
+def shift_table(shifts: Ints) -> pl.DataFrame:
+    """One shift per event, as a table."""
+    return pl.DataFrame({"event": np.arange(len(shifts)), "shift_s": shifts}, schema=SHIFTS)
+
+
+def movable_events(problem: OverlapProblem) -> Flags:
+    """Which events have a `shift` window."""
+    movable = np.zeros(problem.events.height, dtype=np.bool_)
+    limited = ints(problem.windows.filter(pl.col("family") == "shift")["to_event"])
+    movable[limited[limited != FIXED]] = True
+    return movable
+
+
+def is_feasible(problem: OverlapProblem, shifts: Ints) -> bool:
+    """Whether the shifts keep every window, and (5) or (23) of every meeting."""
+    double_midpoint = shifts[0::2] + shifts[1::2]
+    lead = (
+        ints(problem.meetings["double_midpoint_gap_s"])
+        + double_midpoint[ints(problem.meetings["arriving_call"])]
+        - double_midpoint[ints(problem.meetings["leaving_call"])]
+    )
+    return not (
+        (lead < 0).any()
+        or broken(problem.windows, shifts).any()
+        or shifts[~movable_events(problem)].any()
+    )
