@@ -1,0 +1,88 @@
+"""A store's folder: its format version, and where each kind of file lies."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from regen_model.errors import InputError
+from regen_model.store.durable import write_durably
+
+FORMAT_VERSION = 1
+
+_FORMAT_FILE = "regen-store-format"
+_SCRATCH = "scratch"
+
+
+@dataclass(frozen=True)
+class Store:
+    """The paths of one store. Make one with `create_store` or `open_store`."""
+
+    root: Path
+
+    @property
+    def catalog(self) -> Path:
+        return self.root / "catalog.duckdb"
+
+    @property
+    def scratch(self) -> Path:
+        """Files still being written."""
+        return self.root / _SCRATCH
+
+    def manifest(self, artifact_id: str) -> Path:
+        """What an artifact consists of."""
+        return self.root / "manifests" / f"{artifact_id}.json"
+
+    def key(self, key: str) -> Path:
+        """Holds the id of the artifact that the job with this key gave."""
+        return self.root / "keys" / key
+
+    def lock(self, name: str) -> Path:
+        return self.root / "locks" / f"{name}.lock"
+
+
+def open_store(root: Path) -> Store:
+    """An existing store, of a format that this release reads."""
+    marker = root / _FORMAT_FILE
+    if not marker.is_file():
+        raise InputError(f"{root} is not a regen store; `regen run` makes one, --store names one")
+    written = marker.read_text(errors="replace").strip()
+    if not written.isdecimal():
+        raise InputError(f"{marker} is damaged: it should hold the store's format number")
+    if int(written) > FORMAT_VERSION:
+        raise InputError(
+            f"the store {root} has format {written}, and this regen reads formats up to "
+            f"{FORMAT_VERSION}; upgrade regen, or use another store"
+        )
+    return Store(root.resolve())
+
+
+def create_store(root: Path) -> Store:
+    """The store at `root`, ready to be written, and made if it is not there."""
+    marker = root / _FORMAT_FILE
+    try:
+        # Listed first, so that a store which another process is making is never taken for foreign.
+        names = {path.name for path in root.iterdir()} if root.exists() else set()
+        if not marker.exists():
+            _refuse_foreign(root, names)
+            (root / _SCRATCH).mkdir(parents=True, exist_ok=True)
+            write_durably(marker, f"{FORMAT_VERSION}\n".encode(), root / _SCRATCH)
+        store = open_store(root)
+        store.scratch.mkdir(exist_ok=True)
+    except (NotADirectoryError, FileExistsError, PermissionError) as error:
+        raise InputError(f"{root} cannot be used as a store: {error.strerror}") from error
+    return store
+
+
+def _refuse_foreign(root: Path, names: set[str]) -> None:
+    """Clean-up deletes what it does not know, so a store never shares its folder."""
+    foreign = sorted(
+        name for name in names - {_SCRATCH, "lost+found"} if not name.startswith(".")
+    ) or [
+        f"{_SCRATCH}/{path.name}"
+        for path in (root / _SCRATCH).glob("*")
+        if path.suffix != ".part" and not (root / _FORMAT_FILE).exists()
+    ]
+    if foreign:
+        raise InputError(
+            f"{root} holds other files, such as {foreign[0]}, and is not a regen store; "
+            "name a new or empty folder"
+        )

@@ -1,0 +1,69 @@
+"""The list of an artifact's parts, whose hash is the artifact's id."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+
+from regen_model.errors import RegenError
+from regen_model.store.layout import Store
+
+
+class DamagedArtifactError(RegenError):
+    """A stored file is missing, or is not what was written. Its stage runs again when asked."""
+
+
+def digest(content: bytes) -> str:
+    """The 128 bits of SHA-256 that name things in the store."""
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    """A table or a byte string, under a path that ends in the digest of its content."""
+
+    path: str
+    size_bytes: int
+    # Null for a byte string.
+    rows: int | None
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """An artifact's fields: tables and bytes as files, the others as JSON text."""
+
+    stage: str
+    stage_version: int
+    files: dict[str, StoredFile]
+    values: dict[str, str]
+
+    def encoded(self) -> bytes:
+        return json.dumps(asdict(self), sort_keys=True).encode()
+
+    @property
+    def artifact_id(self) -> str:
+        return digest(self.encoded())
+
+    @property
+    def content_digest(self) -> str:
+        """The same for equal fields, whichever stage or version made them."""
+        names = {name: file.path.rpartition("/")[2] for name, file in self.files.items()}
+        return digest(json.dumps([names, self.values], sort_keys=True).encode())
+
+
+def read_checked(store: Store, relative_path: str) -> bytes:
+    """A file that is named after its content, if it still has that content."""
+    path = store.root / relative_path
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        raise DamagedArtifactError(f"{path} is missing; a new run will compute it again") from None
+    if digest(content) != path.stem:
+        raise DamagedArtifactError(f"{path} is damaged; a new run will compute it again")
+    return content
+
+
+def read_manifest(store: Store, artifact_id: str) -> Manifest:
+    path = store.manifest(artifact_id).relative_to(store.root)
+    written = json.loads(read_checked(store, str(path)))
+    files = {name: StoredFile(**file) for name, file in written.pop("files").items()}
+    return Manifest(files=files, **written)

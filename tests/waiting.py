@@ -1,0 +1,13 @@
+"""Waiting for what another process does."""
+
+import time
+
+
+def wait_for(condition, timeout_s=120):
+    """The condition's first true value."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"still false after {timeout_s} s")
+        time.sleep(0.1)
+    return value
