@@ -3,7 +3,14 @@
 from regen_model.settings.input import InputSettings
 from regen_model.settings.mip import MipSettings
 from regen_model.settings.network import NetworkSettings, PairSettings
-from regen_model.settings.operation import ServeSettings
+from regen_model.settings.operation import (
+    DaskSettings,
+    DownloadSettings,
+    NotifySettings,
+    RetentionSettings,
+    ServedFeeds,
+    ServeSettings,
+)
 from regen_model.settings.physics import PhysicsSettings
 from regen_model.settings.rules import RuleSettings
 from regen_model.settings.run import RunSettings, TariffSettings
@@ -24,3 +31,8 @@ class Settings(Section):
     mip: MipSettings = MipSettings()
     tariff: TariffSettings = TariffSettings()
     serve: ServeSettings = ServeSettings()
+    feeds: ServedFeeds = ()
+    download: DownloadSettings = DownloadSettings()
+    notify: NotifySettings = NotifySettings()
+    retention: RetentionSettings = RetentionSettings()
+    dask: DaskSettings = DaskSettings()
