@@ -2,24 +2,120 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
-from regen_model.tables import Schema
+from regen_model.findings import Finding
+from regen_model.network.names import Names
+from regen_model.network.railway import CALLS, Network
+from regen_model.network.selectors import within
+from regen_model.settings.section import Timed
+from regen_model.tables import Ints, Schema, conform, ints
 
+# The times are as they stand: published, plus what the work on another day has settled.
 DAY_CALLS: Schema = {
-    # Numbered from 0, trip after trip. Event 2 * call is the arrival, 2 * call + 1 the departure.
-    "call": pl.Int64,
-    "trip": pl.Int64,
+    **CALLS,
+    "network_call": pl.Int64,
     "movable": pl.Boolean,
-    "arrival_s": pl.Int64,
-    "departure_s": pl.Int64,
-    "first": pl.Boolean,
-    "last": pl.Boolean,
+    "arrival_shift_s": pl.Int64,
+    "departure_shift_s": pl.Int64,
 }
+
+CALL_SHIFTS: Schema = {
+    "network_call": pl.Int64,
+    "arrival_shift_s": pl.Int64,
+    "departure_shift_s": pl.Int64,
+}
+
+
+class Selection(Timed):
+    """The trips of a day, and those among them to re-time: by route and first departure."""
+
+    services: tuple[str, ...]
+    routes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Retiming:
+    """CALL_SHIFTS for every call that an optimiser was free to move."""
+
+    shifts: pl.DataFrame
 
 
 @dataclass(frozen=True)
 class Day:
-    """The calls of one service day."""
+    """DAY_CALLS, and the CALL_SHIFTS already settled anywhere in the network."""
 
     calls: pl.DataFrame
+    settled: pl.DataFrame
+    findings: tuple[Finding, ...] = ()
+
+
+def select_day(network: Network, selection: Selection, earlier: tuple[Retiming, ...] = ()) -> Day:
+    """The calls of the selection's services. A trip that `earlier` re-timed stays as it left it."""
+    settled = pl.concat(
+        [pl.DataFrame(schema=dict(CALL_SHIFTS)), *(retiming.shifts for retiming in earlier)]
+    )
+    wanted = within(selection, pl.col("departure_s").first().over("trip"))
+    if selection.routes:
+        names = Names(network.stations, network.stops, network.routes)
+        routes = [route for name in selection.routes for route in names.routes(name, "--route")]
+        wanted &= pl.col("route_id").is_in(routes)
+    trips = network.trips.filter(pl.col("service_id").is_in(selection.services))
+    calls = (
+        network.calls.rename({"call": "network_call"})
+        .join(trips.select("trip", "defect"), on="trip", maintain_order="left")
+        .join(settled, on="network_call", how="left", maintain_order="left")
+        .with_columns(
+            pl.col("arrival_shift_s", "departure_shift_s").fill_null(0),
+            movable=wanted & pl.col("defect").is_null() & pl.col("arrival_shift_s").is_null(),
+        )
+        .with_columns(
+            pl.col("arrival_s") + pl.col("arrival_shift_s"),
+            pl.col("departure_s") + pl.col("departure_shift_s"),
+        )
+        .with_row_index("call")
+    )
+    return Day(conform(calls, DAY_CALLS), settled, tuple(_rounding_warning(calls)))
+
+
+def event_times_s(calls: pl.DataFrame) -> Ints:
+    """The time of each event."""
+    return _by_event(calls["arrival_s"], calls["departure_s"])
+
+
+def published_shifts(day: Day) -> Ints:
+    """The shift of each event that leads back to the published timetable."""
+    return -_by_event(day.calls["arrival_shift_s"], day.calls["departure_shift_s"])
+
+
+def retiming_of(day: Day, shifts: Ints) -> Retiming:
+    """An optimiser's shifts, one per event of the day, in the network's numbering."""
+    calls = day.calls.with_columns(arrival_shift_s=shifts[::2], departure_shift_s=shifts[1::2])
+    return Retiming(conform(calls.filter("movable"), CALL_SHIFTS))
+
+
+def shifts_of(day: Day, retiming: Retiming) -> Ints:
+    """The shift of each event of the day; the inverse of `retiming_of`."""
+    calls = day.calls.select("network_call").join(
+        retiming.shifts, on="network_call", how="left", maintain_order="left"
+    )
+    return _by_event(calls["arrival_shift_s"].fill_null(0), calls["departure_shift_s"].fill_null(0))
+
+
+def _by_event(at_arrival: pl.Series, at_departure: pl.Series) -> Ints:
+    return np.column_stack([ints(at_arrival), ints(at_departure)]).ravel()
+
+
+def _rounding_warning(calls: pl.DataFrame) -> list[Finding]:
+    runs_s = calls.filter("timed").select(
+        (pl.col("arrival_s").shift(-1) - pl.col("departure_s")).filter(~pl.col("last"))
+    )
+    for step_s in (60, 30, 15):
+        if len(runs_s) and np.mean(ints(runs_s.to_series()) % step_s == 0) >= 0.95:
+            message = (
+                f"Times are rounded to {step_s} s, so they are not the times the trains are "
+                "driven to, and the saving is only indicative"
+            )
+            return [Finding("warning", "rounded_times", message)]
+    return []

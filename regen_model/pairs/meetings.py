@@ -3,7 +3,9 @@
 import numpy as np
 import polars as pl
 
-from regen_model.tables import Ints, Schema, ints
+from regen_model.pairs.closest import Pairs
+from regen_model.pairs.phases import Phases
+from regen_model.tables import Ints, Schema, conform, ints
 
 MEETINGS: Schema = {
     # "right" for the paper's (5)-(12), "left" for (23)-(30). Either way the earlier train leaves.
@@ -18,6 +20,18 @@ MEETINGS: Schema = {
     "accelerating_s": pl.Int64,
     "braking_s": pl.Int64,
 }
+
+
+def list_meetings(pairs: Pairs, phases: Phases) -> pl.DataFrame:
+    """MEETINGS: the pairs in which both phases last a second or more."""
+    leaving = phases.phases.select("accelerating_s", leaving_call="from_call")
+    arriving = phases.phases.select("braking_s", arriving_call="to_call")
+    meetings = (
+        pairs.pairs.join(leaving, on="leaving_call", maintain_order="left")
+        .join(arriving, on="arriving_call", maintain_order="left")
+        .filter(pl.col("accelerating_s") > 0, pl.col("braking_s") > 0)
+    )
+    return conform(meetings, MEETINGS)
 
 
 def overlaps_s(meetings: pl.DataFrame, shifts: Ints) -> Ints:

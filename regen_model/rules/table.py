@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from regen_model.findings import Finding
 from regen_model.tables import Flags, Ints, Schema, ints
 
 # Stands for any event that cannot move; its shift is always zero.
@@ -44,6 +45,7 @@ class Rules:
     """
 
     windows: pl.DataFrame
+    findings: tuple[Finding, ...] = ()
 
 
 def leeway(windows: pl.DataFrame) -> tuple[Ints, Ints, Ints, Ints]:
@@ -54,6 +56,14 @@ def leeway(windows: pl.DataFrame) -> tuple[Ints, Ints, Ints, Ints]:
         ints((windows["low_s"] - windows["gap_s"]).fill_null(-NO_LIMIT_S)),
         ints((windows["high_s"] - windows["gap_s"]).fill_null(NO_LIMIT_S)),
     )
+
+
+def run_changes_s(rules: Rules, to_calls: Ints) -> tuple[Ints, Ints]:
+    """The least and most that the time of the runs to these calls may change."""
+    ends = pl.DataFrame({"to_event": 2 * to_calls})
+    windows = rules.windows.filter(pl.col("family") == "run")
+    windows = ends.join(windows, on="to_event", how="left", maintain_order="left").fill_null(0)
+    return leeway(windows)[2:]
 
 
 def broken(windows: pl.DataFrame, shifts: Ints) -> Flags:

@@ -61,7 +61,7 @@ class Stock(Train):
 
 
 class Load(Timed):
-    """Passengers' mass on the runs that leave within a time of day. A later row wins."""
+    """Passengers' mass on the trips that start within a time of day. A later row wins."""
 
     route: str | None = None
     """Only on this route."""

@@ -1,0 +1,42 @@
+"""Shortest ways through a graph of places."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+Graph = dict[int, dict[int, float]]
+
+
+def build_graph(edges: Iterable[tuple[int, int, float]]) -> Graph:
+    """Each place's neighbours and how far they are, from edges that run both ways."""
+    graph: Graph = defaultdict(dict)
+    for one, other, length_m in edges:
+        graph[one][other] = graph[other][one] = length_m
+    return graph
+
+
+def explore(graph: Graph, start: int, within_m: float = math.inf) -> dict[int, tuple[float, int]]:
+    """The places in reach, nearest first, each with its distance and the place before it."""
+    reached: dict[int, tuple[float, int]] = {}
+    frontier = [(0.0, start, start)]
+    while frontier:
+        distance_m, place, before = heapq.heappop(frontier)
+        if place in reached:
+            continue
+        reached[place] = (distance_m, before)
+        for neighbour, length_m in graph.get(place, {}).items():
+            if neighbour not in reached and distance_m + length_m <= within_m:
+                heapq.heappush(frontier, (distance_m + length_m, neighbour, place))
+    return reached
+
+
+def shortest_way(graph: Graph, start: int, end: int, within_m: float = math.inf) -> list[int]:
+    """The places from `start` to `end`, both included; empty if there is no way."""
+    reached = explore(graph, start, within_m)
+    if end not in reached:
+        return []
+    way = [end]
+    while way[-1] != start:
+        way.append(reached[way[-1]][1])
+    return way[::-1]

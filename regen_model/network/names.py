@@ -1,0 +1,66 @@
+"""What the stations, routes and trips named in the settings refer to."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import TypeVar
+
+import polars as pl
+
+from regen_model.errors import InputError
+
+Meaning = TypeVar("Meaning", int, str)
+
+
+class Names:
+    """Looks up a name, or says which setting holds one that the feed lacks."""
+
+    def __init__(self, stations: pl.DataFrame, stops: pl.DataFrame, routes: pl.DataFrame) -> None:
+        self._station_ids: list[str] = stations["station_id"].to_list()
+        self._station_names: list[str] = stations["name"].to_list()
+        self._by_id: dict[str, int] = dict(stops.select("stop_id", "station").iter_rows())
+        self._by_id.update(stations.select("station_id", "station").iter_rows())
+        self._by_name = _index(stations.select("name", "station").iter_rows())
+        self._route_ids: set[str] = set(routes["route_id"])
+        self._routes_by_name = _index(routes.select("name", "route_id").iter_rows())
+
+    def is_station_id(self, name: str) -> bool:
+        """Whether this is the id of a rail station or of one of its stops."""
+        return name in self._by_id
+
+    def station(self, name: str, setting: str) -> int:
+        """The station with this id, with a stop of this id, or of this name."""
+        if name in self._by_id:
+            return self._by_id[name]
+        matches = self._by_name.get(name.casefold())
+        if not matches:
+            raise unknown(setting, "rail station", name, [*self._by_id, *self._station_names])
+        if len(matches) > 1:
+            ids = ", ".join(self._station_ids[station] for station in matches)
+            raise InputError(f"{setting}: several stations are called {name!r}; use an id: {ids}")
+        return int(matches[0])
+
+    def routes(self, name: str, setting: str) -> list[str]:
+        """The route with this id, or those of this name."""
+        matches = [name] if name in self._route_ids else self._routes_by_name.get(name.casefold())
+        if not matches:
+            raise unknown(setting, "rail route", name, self._route_ids)
+        return matches
+
+
+def unknown(setting: str, kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that the feed lacks, with the nearest that it has."""
+    candidates = sorted(set(known))
+    close = get_close_matches(name, candidates, n=3)
+    if close:
+        hint = f"; did you mean {' or '.join(map(repr, close))}?"
+    else:
+        hint = f"; it has {', '.join(candidates[:8])}{', ...' if len(candidates) > 8 else ''}"
+    return InputError(f"{setting}: the feed has no {kind} {name!r}{hint}")
+
+
+def _index(named: Iterable[tuple[str, Meaning]]) -> dict[str, list[Meaning]]:
+    index = defaultdict(list)
+    for name, meaning in named:
+        index[name.strip().casefold()].append(meaning)
+    return index

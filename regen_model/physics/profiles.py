@@ -1,0 +1,50 @@
+"""Power and position against time, for every path and run time in use."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regen_model.compiled import core_count
+from regen_model.physics.power import drive_runs
+from regen_model.physics.runs import Runs, drive_of
+from regen_model.tables import Floats, Ints, Singles, ints, offsets
+
+
+class Profiles(NamedTuple):
+    """Driven runs. Profile p holds the seconds `starts[p]` up to `starts[p + 1]`."""
+
+    path: Ints
+    starts: Ints
+    # At the line, without auxiliaries; negative when regenerating.
+    power_kw: Singles
+    position_m: Singles
+    accelerating_s: Floats
+    braking_s: Floats
+
+
+def drive_profiles(runs: Runs, moving_s: Ints) -> tuple[Profiles, Ints]:
+    """The profiles for some moving times, and the number of each time's profile.
+
+    The runs lie along the last axis of `moving_s`. A time of 0 s has an empty profile.
+    """
+    span = int(moving_s.max(initial=0)) + 1
+    wanted, numbers = np.unique(ints(runs.runs["path"]) * span + moving_s, return_inverse=True)
+    paths, seconds = np.divmod(wanted, span)
+    starts = offsets(seconds)
+    power_kw, position_m = np.zeros((2, starts[-1]), dtype=np.float32)
+    phases_s = np.zeros((len(wanted), 2))
+
+    def drive(path: dict[str, Any]) -> None:
+        first, end = np.searchsorted(wanted, [path["path"] * span + 1, (path["path"] + 1) * span])
+        if first < end:
+            held = slice(starts[first], starts[end])
+            power_kw[held], position_m[held], phases_s[first:end] = drive_runs(
+                *drive_of(path, runs.settings), seconds[first:end], runs.settings.hold_speed_ratio
+            )
+
+    with ThreadPoolExecutor(core_count()) as pool:
+        list(pool.map(drive, runs.paths.iter_rows(named=True)))
+    accelerating_s, braking_s = phases_s.T.copy()
+    profiles = Profiles(paths, starts, power_kw, position_m, accelerating_s, braking_s)
+    return profiles, numbers.reshape(moving_s.shape)

@@ -1,0 +1,107 @@
+"""Events that come close to each other on some date."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from regen_model.clock import DAY_S
+from regen_model.gtfs.feed import Feed
+from regen_model.network.calendar import day_start_s
+from regen_model.tables import Flags, Ints, ints, offsets
+
+# Wider than any time of a feed, so that a place and a time sort as one number.
+_PLACE_SPAN_S = 1 << 27
+
+Bits = NDArray[np.uint8]
+
+
+class Neighbours:
+    """Joins events by place and time, over every date of the feed at once.
+
+    Two trips meet if their services run on the same date, or on dates so far apart that their
+    times coincide. On the nights that the clocks change, both readings of the times count.
+    """
+
+    def __init__(self, feed: Feed) -> None:
+        self._services = feed.trips["service_id"].drop_nulls().unique().sort()
+        dates = feed.service_dates.filter(pl.col("service_id").is_in(self._services.implode()))
+        dates = dates.with_columns(service=self.service_number())
+        days, day = np.unique(ints(dates["date"].cast(pl.Int64)), return_inverse=True)
+        runs = np.zeros((len(self._services), len(days)), dtype=np.bool_)
+        runs[ints(dates["service"]), day] = True
+
+        epoch = dt.date(1970, 1, 1)
+        starts_s = np.array(
+            [day_start_s(epoch + dt.timedelta(int(d)), feed.timezone) for d in days]
+        )
+        reach = int(ints(feed.stop_times["departure_s"].drop_nulls()).max(initial=0)) // DAY_S + 1
+        pairs: dict[int, list[tuple[Ints, Ints]]] = defaultdict(list)
+        for apart in range(-reach, reach + 1):
+            _, one, other = np.intersect1d(days + apart, days, return_indices=True)
+            pairs[apart * DAY_S].append((one, other))
+            apart_s = starts_s[other] - starts_s[one]
+            for offset_s in set(apart_s.tolist()) - {apart * DAY_S}:
+                pairs[offset_s].append((one[apart_s == offset_s], other[apart_s == offset_s]))
+        # For each offset between two days' clocks: the dates, as bits, that each service runs on.
+        self._dates: dict[int, tuple[Bits, Bits]] = {}
+        for offset_s, found in sorted(pairs.items()):
+            one, other = np.concatenate(found, axis=1)
+            self._dates[offset_s] = np.packbits(runs[:, one], 1), np.packbits(runs[:, other], 1)
+
+    def service_number(self) -> pl.Expr:
+        """The `service` column that events need, from `service_id`."""
+        numbers = pl.Series(np.arange(len(self._services)))
+        return pl.col("service_id").replace_strict(self._services, numbers, return_dtype=pl.Int64)
+
+    def join(
+        self,
+        events: pl.DataFrame,
+        later: pl.DataFrame,
+        on: Sequence[str],
+        between_s: tuple[pl.Expr, pl.Expr],
+        same_day: bool = False,
+    ) -> pl.DataFrame:
+        """Each event with those of `later` at its place that follow it within a window.
+
+        Both tables have the `on` columns, time_s, service and movable; the window is evaluated on
+        `events`. Pairs in which neither is movable are left out. The columns of `later` come back
+        with the prefix `to_`, beside `gap_s` and `offset_s`, which is that between their days.
+        """
+        places = later.select(on).drop_nulls().unique().sort(on).with_row_index("place")
+        key = pl.col("place").cast(pl.Int64) * _PLACE_SPAN_S + pl.col("time_s")
+        events = events.join(places, on=on, maintain_order="left")
+        events = events.with_columns(earliest=key + between_s[0], latest=key + between_s[1])
+        later = later.join(places, on=on).with_columns(key=key).sort("key")
+
+        found = []
+        for left, right in (
+            (events.filter("movable"), later),
+            (events.filter(~pl.col("movable")), later.filter("movable")),
+        ):
+            for offset_s in [0] if same_day else self._dates:
+                one, other = self._within(left, right, offset_s)
+                pairs = left[one].hstack(right[other].select(pl.all().name.prefix("to_")))
+                found.append(pairs.with_columns(offset_s=pl.lit(offset_s, dtype=pl.Int64)))
+        gap_s = pl.col("to_time_s") + pl.col("offset_s") - pl.col("time_s")
+        return pl.concat(found).with_columns(gap_s=gap_s)
+
+    def _within(self, left: pl.DataFrame, right: pl.DataFrame, offset_s: int) -> tuple[Ints, Ints]:
+        keys = ints(right["key"]) + offset_s
+        first = np.searchsorted(keys, ints(left["earliest"]), side="left")
+        counts = np.maximum(np.searchsorted(keys, ints(left["latest"]), side="right") - first, 0)
+        one = np.repeat(np.arange(len(left)), counts)
+        other = np.arange(len(one)) + (first - offsets(counts)[:-1])[one]
+        meet = self._meet(ints(left["service"])[one], ints(right["service"])[other], offset_s)
+        return one[meet], other[meet]
+
+    def _meet(self, service: Ints, other: Ints, offset_s: int) -> Flags:
+        pairs, pair = np.unique(service * len(self._services) + other, return_inverse=True)
+        first, second = np.divmod(pairs, len(self._services))
+        own_dates, other_dates = self._dates[offset_s]
+        return np.asarray(
+            (own_dates[first] & other_dates[second]).any(axis=1)[pair], dtype=np.bool_
+        )
