@@ -10,22 +10,25 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import threading
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextvars import ContextVar
 from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection, Pipe
 from typing import IO, Any, TypeVar
 
 from regen_model.errors import RegenError
+from regen_model.pipeline.warden import process_group
 
 Result = TypeVar("Result")
 
-# Ends its process group once its input closes, as it does however the caller dies. A thread
-# could not do this while a solver holds the interpreter lock.
-_WARDEN = "import os; os.read(0, 1); os.killpg(0, 9)"
+# Set when the run that a call belongs to is interrupted.
+interruption: ContextVar[threading.Event | None] = ContextVar("interruption", default=None)
 
-_lifelines: set[IO[bytes]] = set()
+
+class InterruptedRunError(RegenError):
+    """The run was interrupted, so a job was given up."""
 
 
 class ProcessDiedError(RegenError):
@@ -39,7 +42,7 @@ def call_isolated(function: Callable[..., Result], *arguments: object) -> Result
     with (
         ours,
         tempfile.TemporaryFile() as printed,
-        _process_group() as group,
+        process_group() as group,
     ):
         with theirs:
             child = subprocess.Popen(
@@ -65,23 +68,9 @@ def call_isolated(function: Callable[..., Result], *arguments: object) -> Result
     return result
 
 
-def stop_isolated_calls() -> None:
-    """End every isolated call of this process, so that an interrupt need not wait for them."""
-    for lifeline in list(_lifelines):
-        lifeline.close()
-
-
-@contextmanager
-def _process_group() -> Iterator[int]:
-    """A process group that is killed when the block, or this process, ends."""
-    command = [sys.executable, "-I", "-S", "-c", _WARDEN]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as warden:
-        assert warden.stdin is not None
-        _lifelines.add(warden.stdin)
-        try:
-            yield warden.pid
-        finally:
-            _lifelines.discard(warden.stdin)
+def give_up_if_interrupted() -> None:
+    if (event := interruption.get()) is not None and event.is_set():
+        raise InterruptedRunError("the run was interrupted")
 
 
 def _converse(pipe: Connection, child: subprocess.Popen[bytes], request: object) -> tuple[str, Any]:
@@ -90,7 +79,8 @@ def _converse(pipe: Connection, child: subprocess.Popen[bytes], request: object)
         pipe.send(request)
         # The child's own children may keep the pipe open after it has died.
         while child.poll() is None or pipe.poll():
-            if not pipe.poll(0.5):
+            give_up_if_interrupted()
+            if not pipe.poll(0.2):
                 continue
             kind, content = pipe.recv()
             if kind != "logged":

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections import defaultdict
 from collections.abc import Callable
+from contextvars import ContextVar, copy_context
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,19 @@ from regen_model.pipeline.execution import (
     job_key,
     options_json,
 )
+from regen_model.pipeline.isolation import give_up_if_interrupted, interruption
 from regen_model.pipeline.job import Job, Outcome
 from regen_model.store.layout import create_store
 from regen_model.store.step import Step
 
 logger = logging.getLogger(__name__)
+
+# The job that a log record comes from, for handlers that show progress.
+current_job: ContextVar[Job | None] = ContextVar("current_job", default=None)
+
+
+def job_title(job: Job) -> str:
+    return f"{job.stage.name} {job.label}".strip()
 
 
 class LocalRunner:
@@ -38,6 +47,7 @@ class LocalRunner:
         self._outcomes: dict[str, Outcome] = {}
         self._key_locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self._lock = threading.Lock()
+        self._interrupted = threading.Event()
 
     def run(self, job: Job) -> Outcome:
         """The job's artifact. A job that comes twice in a run is carried out once."""
@@ -46,22 +56,29 @@ class LocalRunner:
             key_lock = self._key_locks[key]
         with key_lock:
             if key not in self._outcomes:
-                self._outcomes[key] = self._take_step(job, key)
+                self._outcomes[key] = copy_context().run(self._take_step, job, key)
             return self._outcomes[key]
 
     def load(self, artifact_id: str) -> Any:
         """An artifact that one of this runner's jobs gave."""
         return self.cache.load(artifact_id, self._kinds[artifact_id])
 
+    def stop(self) -> None:
+        """Give up the isolated jobs that are going on, and take no more."""
+        self._interrupted.set()
+
     def execute(self, order: Order) -> Outcome:
         """Where the work is done; other runners replace this."""
         return carry_out(order, self.cache)
 
     def _take_step(self, job: Job, key: str) -> Outcome:
-        title = f"{job.stage.name} {job.label}".strip()
+        current_job.set(job)
+        interruption.set(self._interrupted)
+        give_up_if_interrupted()
+        title = job_title(job)
         inputs = input_ids(job)
         kinds = {artifact_id: self._kinds[artifact_id] for _, artifact_id in inputs}
-        logger.debug("%s: started", title, extra={"step_started": title})
+        logger.debug("%s: started", title, extra={"started": True})
         outcome = self.execute(Order(self.store, job, key, kinds))
         self._kinds[outcome.artifact_id] = artifact_type(job.stage)
         step = Step(
@@ -78,5 +95,5 @@ class LocalRunner:
         if self._on_step is not None:
             self._on_step(step)
         how = "reused" if outcome.reused else f"{outcome.seconds:.1f} s"
-        logger.debug("%s: %s", title, how, extra={"step_finished": title, "step": step})
+        logger.debug("%s: %s", title, how, extra={"step": step})
         return outcome

@@ -2,7 +2,6 @@
 
 import dataclasses
 import io
-import json
 import re
 from collections.abc import Iterator
 from functools import cache
@@ -18,8 +17,9 @@ from regen_model.store.layout import Store
 from regen_model.store.manifest import (
     DamagedArtifactError,
     Manifest,
-    StoredFile,
-    digest,
+    put_bytes,
+    put_manifest,
+    put_table,
     read_checked,
     read_manifest,
 )
@@ -34,16 +34,15 @@ def save_artifact(store: Store, stage: str, stage_version: int, artifact: object
     files, values = {}, {}
     for name, kind, value in _flattened(artifact):
         if isinstance(value, pl.DataFrame):
-            path = _put(store, f"tables/{stage}/{name}", _parquet(value), ".parquet")
-            files[name] = StoredFile(path, (store.root / path).stat().st_size, value.height)
+            files[name] = put_table(store, stage, name, _parquet(value), value.height)
         elif isinstance(value, bytes):
-            files[name] = StoredFile(_put(store, "blobs", value, ".bin"), len(value), None)
+            files[name] = put_bytes(store, value)
         elif value is None:
             values[name] = "null"
         else:
             values[name] = _adapter(kind).dump_json((value,), fallback=_plain)[1:-1].decode()
     manifest = Manifest(stage, stage_version, files, values)
-    _put(store, "manifests", manifest.encoded(), ".json")
+    put_manifest(store, manifest)
     return manifest
 
 
@@ -76,15 +75,6 @@ def recall(store: Store, key: str) -> str | None:
     except (FileNotFoundError, DamagedArtifactError):
         return None
     return artifact_id
-
-
-def _put(store: Store, folder: str, content: bytes, suffix: str) -> str:
-    path = f"{folder}/{digest(content)}{suffix}"
-    try:
-        read_checked(store, path)
-    except DamagedArtifactError:
-        write_durably(store.root / path, content, store.scratch)
-    return path
 
 
 def _parquet(table: pl.DataFrame) -> bytes:
@@ -121,7 +111,7 @@ def _assembled(store: Store, manifest: Manifest, kind: Any, prefix: str) -> Any:
 
 
 def _parsed(text: str, kind: Any) -> object:
-    return None if text == json.dumps(None) else _adapter(kind).validate_json(f"[{text}]")[0]
+    return None if text == "null" else _adapter(kind).validate_json(f"[{text}]")[0]
 
 
 def _field_types(kind: Any) -> dict[str, Any]:

@@ -35,6 +35,14 @@ class Store:
         """Holds the id of the artifact that the job with this key gave."""
         return self.root / "keys" / key
 
+    def current(self, feed: str) -> Path:
+        """A link to the folder with the feed's current timetable."""
+        return self.root / "current" / feed
+
+    def feed_state(self, feed: str) -> Path:
+        """The folder with what is known of a served feed."""
+        return self.root / "feeds" / feed
+
     def lock(self, name: str) -> Path:
         return self.root / "locks" / f"{name}.lock"
 

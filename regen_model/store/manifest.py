@@ -1,10 +1,11 @@
-"""The list of an artifact's parts, whose hash is the artifact's id."""
+"""Files named after their content, and the manifest that lists those of one artifact."""
 
 import hashlib
 import json
 from dataclasses import asdict, dataclass
 
 from regen_model.errors import RegenError
+from regen_model.store.durable import write_durably
 from regen_model.store.layout import Store
 
 
@@ -67,3 +68,26 @@ def read_manifest(store: Store, artifact_id: str) -> Manifest:
     written = json.loads(read_checked(store, str(path)))
     files = {name: StoredFile(**file) for name, file in written.pop("files").items()}
     return Manifest(files=files, **written)
+
+
+def put_manifest(store: Store, manifest: Manifest) -> None:
+    _put(store, "manifests", manifest.encoded(), ".json")
+
+
+def put_table(store: Store, stage: str, name: str, parquet: bytes, rows: int) -> StoredFile:
+    return StoredFile(
+        _put(store, f"tables/{stage}/{name}", parquet, ".parquet"), len(parquet), rows
+    )
+
+
+def put_bytes(store: Store, content: bytes) -> StoredFile:
+    return StoredFile(_put(store, "blobs", content, ".bin"), len(content), None)
+
+
+def _put(store: Store, folder: str, content: bytes, suffix: str) -> str:
+    path = f"{folder}/{digest(content)}{suffix}"
+    try:
+        read_checked(store, path)
+    except DamagedArtifactError:
+        write_durably(store.root / path, content, store.scratch)
+    return path

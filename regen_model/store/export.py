@@ -1,0 +1,119 @@
+"""Writing a run's files into a folder of the user's, where nothing of theirs is lost."""
+
+import ctypes
+import hashlib
+import json
+import logging
+import os
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from regen_model.errors import InputError
+from regen_model.store.durable import sync
+from regen_model.store.locks import locked
+
+logger = logging.getLogger(__name__)
+
+SUMMARY = "summary.json"
+
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+
+
+def checksums(files: Mapping[str, bytes]) -> dict[str, str]:
+    """The `files` of a summary, by which regen later knows its own."""
+    return {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+
+
+def check_out_folder(out: Path, store: Path, feed: Path | None = None) -> None:
+    """Refuse, before any work is done, a folder that cannot or must not be written."""
+    folder = out.resolve()
+    nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{out} cannot be the output folder: {nearest} is a file")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{out} cannot be the output folder: {nearest} may not be written")
+    if folder.is_relative_to(store.resolve()):
+        raise InputError(f"{out} is within the store {store}; choose another output folder")
+    if feed is not None and feed.resolve() in (folder, folder / "gtfs.zip"):
+        raise InputError(f"writing to {out} would change the feed {feed}; choose another --out")
+
+
+def write_folder(out: Path, files: Mapping[str, bytes]) -> None:
+    """Put the files in `out`, in place of those of an earlier run.
+
+    A folder that holds only regen's files changes in one step. In any other, each file does,
+    the summary last, and a file of the user's that is in the way is renamed.
+    """
+    out = out.resolve()
+    out.mkdir(parents=True, exist_ok=True)
+    with locked(out.parent if os.access(out.parent, os.R_OK) else out):
+        inner_draft = out / ".regen-draft"
+        shutil.rmtree(inner_draft, ignore_errors=True)
+        ours = _written_by_regen(out)
+        only_ours = {path.name for path in out.iterdir()} <= ours
+        if only_ours and out != Path.cwd() and _swapped(out, files):
+            return
+        try:
+            _fill(inner_draft, files)
+            for name in ours - set(files):
+                (out / name).unlink()
+            for name in sorted(files, key=SUMMARY.__eq__):
+                if name not in ours:
+                    _move_aside(out / name, files[name])
+                (inner_draft / name).replace(out / name)
+            sync(out)
+        finally:
+            shutil.rmtree(inner_draft, ignore_errors=True)
+
+
+def _written_by_regen(out: Path) -> set[str]:
+    """The files that are still as the folder's summary lists them."""
+    try:
+        summary = json.loads((out / SUMMARY).read_bytes())
+        listed = dict(summary["files"]) if "run_id" in summary else None
+    except (OSError, ValueError, KeyError, TypeError):
+        listed = None
+    if listed is None:
+        return set()
+    present = [path for path in out.iterdir() if path.name in listed and path.is_file()]
+    found = checksums({path.name: path.read_bytes() for path in present})
+    return {SUMMARY} | {name for name in found if found[name] == listed[name]}
+
+
+def _swapped(out: Path, files: Mapping[str, bytes]) -> bool:
+    """Try to exchange the whole folder, which a mount point, for one, does not allow."""
+    draft = out.with_name(f".{out.name[:200]}.regen-draft")
+    shutil.rmtree(draft, ignore_errors=True)
+    try:
+        _fill(draft, files)
+        shutil.copymode(out, draft)
+        os.chown(draft, out.stat().st_uid, out.stat().st_gid)
+        exchange = ctypes.CDLL(None).renameat2
+        if exchange(_AT_FDCWD, bytes(draft), _AT_FDCWD, bytes(out), _RENAME_EXCHANGE) != 0:
+            return False
+    except (OSError, AttributeError):
+        return False
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    with suppress(PermissionError):
+        sync(out.parent)
+    return True
+
+
+def _fill(folder: Path, files: Mapping[str, bytes]) -> None:
+    folder.mkdir()
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+        sync(folder / name)
+    sync(folder)
+
+
+def _move_aside(path: Path, new_content: bytes) -> None:
+    if not os.path.lexists(path) or (path.is_file() and path.read_bytes() == new_content):
+        return
+    names = (path.with_stem(f"{path.stem}.kept-{number}") for number in count(1))
+    kept = path.rename(next(name for name in names if not os.path.lexists(name)))
+    logger.warning("%s was not as regen wrote it, and is kept as %s", path, kept.name)

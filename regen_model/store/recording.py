@@ -1,0 +1,193 @@
+"""Writing one run into the catalog. Only the process that owns the run does this."""
+
+import json
+import logging
+import secrets
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from duckdb import DuckDBPyConnection as Connection
+
+from regen_model.errors import RegenError
+from regen_model.store.catalog import insert, now, select, writing
+from regen_model.store.history import flattened, run_lock
+from regen_model.store.layout import Store
+from regen_model.store.locks import is_held, locked, sign_of_life
+from regen_model.store.manifest import read_manifest
+from regen_model.store.step import Step
+from regen_model.store.views import make_views
+
+logger = logging.getLogger(__name__)
+
+# Steps are gathered for this long, as each write copies the catalog.
+_GATHER_S = 5.0
+
+
+@dataclass(frozen=True)
+class RunStart:
+    """What is known of a run when it begins. The fields are columns of `runs`."""
+
+    kind: str
+    feed: str
+    source: str
+    source_digest: str
+    source_path: str
+    settings: str
+    flow_run_id: str | None = None
+
+
+class Recording:
+    """A run in progress."""
+
+    def __init__(self, store: Store) -> None:
+        self.run_id = f"{now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+        self._store = store
+        self._steps: list[Step] = []
+        self._written = 0
+        self._timer: threading.Timer | None = None
+        self._lock = threading.Lock()
+
+    def add_step(self, step: Step) -> None:
+        """Note a finished job; it reaches the catalog within seconds."""
+        with self._lock:
+            self._steps.append(step)
+            if self._timer is None:
+                self._timer = threading.Timer(_GATHER_S, self._write_steps)
+                self._timer.daemon = True
+                self._timer.start()
+
+    def complete(
+        self,
+        summary: Mapping[str, Any],
+        output_id: str | None = None,
+        evidence_id: str | None = None,
+    ) -> None:
+        """End the run with its result."""
+        with self._catching_up() as catalog:
+            if output_id is not None:
+                _add_artifacts(catalog, self._store, [output_id])
+            insert(catalog, "metrics", _metrics(self.run_id, summary))
+            catalog.execute(
+                """UPDATE runs SET status = 'completed', finished_at = ?, summary = ?,
+                   output_id = ?, evidence_id = ? WHERE run_id = ?""",
+                [now(), json.dumps(summary), output_id, evidence_id, self.run_id],
+            )
+
+    def fail(self, error: BaseException) -> None:
+        """End the run with its cause. If even that cannot be written, it will show as crashed."""
+        status = "failed" if isinstance(error, Exception) else "interrupted"
+        cause = str(error) if isinstance(error, RegenError) else repr(error)
+        try:
+            with self._catching_up() as catalog:
+                catalog.execute(
+                    """UPDATE runs SET status = ?, finished_at = ?, error = ?
+                       WHERE run_id = ? AND status = 'running'""",
+                    [status, now(), cause.encode(errors="replace").decode(), self.run_id],
+                )
+        except (OSError, RegenError) as second:
+            logger.debug("The failure could not be recorded: %s", second)
+
+    def _write_steps(self) -> None:
+        try:
+            with self._catching_up():
+                pass
+        except (OSError, RegenError) as error:
+            logger.debug("Steps are left for the next write: %s", error)
+
+    @contextmanager
+    def _catching_up(self) -> Iterator[Connection]:
+        """The catalog, with the steps so far added."""
+        with self._lock:
+            if self._timer is not None:
+                self._timer.cancel()
+                self._timer = None
+            with writing(self._store) as catalog:
+                _add_steps(catalog, self._store, self.run_id, self._steps, self._written)
+                yield catalog
+            self._written = len(self._steps)
+
+
+@contextmanager
+def recorded_run(store: Store, start: RunStart) -> Iterator[Recording]:
+    """A run that is `running` in the catalog, and `failed` if the block raises."""
+    recording = Recording(store)
+    with (
+        locked(store.lock("files"), shared=True),
+        sign_of_life(run_lock(store, recording.run_id)),
+    ):
+        with writing(store) as catalog:
+            _mark_crashed(catalog, store)
+            row = {"run_id": recording.run_id, "status": "running", "started_at": now()}
+            insert(catalog, "runs", [row | vars(start) | {"regen_version": version("regen")}])
+        try:
+            yield recording
+        except BaseException as error:
+            recording.fail(error)
+            raise
+
+
+def _mark_crashed(catalog: Connection, store: Store) -> None:
+    for run in select(catalog, "SELECT run_id FROM runs WHERE status = 'running'"):
+        if not is_held(run_lock(store, run["run_id"])):
+            catalog.execute("UPDATE runs SET status = 'crashed' WHERE run_id = ?", [run["run_id"]])
+            run_lock(store, run["run_id"]).unlink(missing_ok=True)
+
+
+def _add_steps(
+    catalog: Connection, store: Store, run_id: str, steps: list[Step], written: int
+) -> None:
+    _add_artifacts(catalog, store, [step.artifact_id for step in steps[written:]])
+    rows, edges = [], []
+    for number, step in enumerate(steps[written:], written + 1):
+        identity = {"run_id": run_id, "step": number, "artifact_id": step.artifact_id}
+        rows.append(
+            identity
+            | {"stage": step.stage, "label": step.label, "job_key": step.key}
+            | {"reused": step.reused, "seconds": step.seconds, "options": step.options}
+        )
+        edges += [identity | {"argument": name, "input_id": each} for name, each in step.inputs]
+    insert(catalog, "steps", rows)
+    insert(catalog, "lineage", edges)
+
+
+def _add_artifacts(catalog: Connection, store: Store, artifact_ids: list[str]) -> None:
+    known = {row["artifact_id"] for row in select(catalog, "SELECT artifact_id FROM artifacts")}
+    artifacts, files, tables = [], [], set()
+    for artifact_id in dict.fromkeys(each for each in artifact_ids if each not in known):
+        manifest = read_manifest(store, artifact_id)
+        fields = ", ".join(f"{json.dumps(name)}: {text}" for name, text in manifest.values.items())
+        artifacts.append(
+            {"artifact_id": artifact_id, "created_at": now(), "fields": f"{{{fields}}}"}
+            | {"stage": manifest.stage, "stage_version": manifest.stage_version}
+        )
+        for name, file in manifest.files.items():
+            files.append(
+                {"artifact_id": artifact_id, "name": name, "path": file.path}
+                | {"size_bytes": file.size_bytes, "row_count": file.rows}
+            )
+            if file.rows is not None:
+                tables.add((manifest.stage, name))
+    insert(catalog, "artifacts", artifacts)
+    insert(catalog, "artifact_files", files)
+    catalog.execute("""
+        INSERT INTO versions
+        SELECT stage,
+               row_number() OVER (PARTITION BY stage ORDER BY created_at, artifact_id)
+                 + (SELECT count(*) FROM versions AS v WHERE v.stage = a.stage),
+               artifact_id
+        FROM artifacts AS a ANTI JOIN versions USING (artifact_id)
+    """)
+    make_views(catalog, store, sorted(tables))
+
+
+def _metrics(run_id: str, summary: Mapping[str, Any]) -> list[dict[str, object]]:
+    return [
+        {"run_id": run_id, "candidate": candidate, "metric": metric, "value": float(value)}
+        for candidate, figures in summary.get("candidates", {}).items()
+        for metric, value in flattened(figures)
+        if isinstance(value, int | float)
+    ]
