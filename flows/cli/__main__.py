@@ -1,0 +1,3 @@
+from regen_flows.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Running unattended: deployments, the watcher, and the process that holds them together."""

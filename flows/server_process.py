@@ -1,0 +1,37 @@
+"""The Prefect server's own process: `python -m regen_flows.server_process SOCKET LIFETIME`."""
+
+import asyncio
+import gc
+import socket
+import sys
+
+
+async def _create_tables() -> None:
+    """A database that is thrown away needs no migrations, which take longer than all else."""
+    from prefect.server.database import provide_database_interface
+
+    database = provide_database_interface()
+    engine = await database.engine()
+    async with engine.begin() as connection:
+        await connection.run_sync(database.Base.metadata.create_all)
+    await engine.dispose()
+
+
+def main(descriptor: int, temporary: bool) -> None:
+    # Importing Prefect makes millions of objects and hardly any garbage.
+    gc.disable()
+    import prefect.main  # noqa: F401
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=temporary)
+    if temporary:
+        asyncio.run(_create_tables())
+    gc.freeze()
+    gc.enable()
+    config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=3)
+    uvicorn.Server(config).run([socket.socket(fileno=descriptor)])
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), sys.argv[2] == "temporary")

@@ -1,0 +1,16 @@
+"""Markdown for Prefect's artifacts, in which a feed's own words stay plain text."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+# All that can begin markup, HTML, an entity or an automatic link.
+_MARKUP = re.compile(r"[\\`*_\[\]<>|~#&!$@]|:(?=//)|(?<=www)\.|^[-+=]", re.IGNORECASE)
+
+
+def escaped(text: object) -> str:
+    return _MARKUP.sub(lambda match: "\\" + match[0], " ".join(str(text).split()))
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [map(escaped, header), ["---"] * len(header), *(map(escaped, row) for row in rows)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
