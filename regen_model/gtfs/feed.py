@@ -88,3 +88,6 @@ class Feed:
     shapes: pl.DataFrame
     timezone: str
     findings: tuple[Finding, ...]
+    # The plain timetable table that `files` were made from, if any, as UTF-8 in its own layout.
+    # Its records are those of stop_times.txt, in the same order.
+    table: bytes | None = None

@@ -4,143 +4,91 @@ from pathlib import Path
 
 import polars as pl
 
-from regen_model.files.sheet import LINE, Sheet, read_sheet
-from regen_model.findings import Finding
-from regen_model.gtfs import feed as schema
+from regen_model.gtfs import feed, typed
+from regen_model.gtfs.calendar import list_service_dates
+from regen_model.gtfs.defects import LATEST_S, find_defects
 from regen_model.gtfs.feed import Feed
-from regen_model.gtfs.source import read_members
-from regen_model.gtfs.times import clock, seconds
+from regen_model.gtfs.frequencies import expand_frequencies
+from regen_model.gtfs.midnight import unwrap_frequencies, unwrap_stop_times
+from regen_model.gtfs.plain.table import read_plain_table
+from regen_model.gtfs.review import read_timezone, refuse_doubts, report_defects, review_rows
+from regen_model.gtfs.sheets import Sheets, read_sheets
+from regen_model.gtfs.source import read_source
 from regen_model.settings.input import InputSettings
 from regen_model.tables import conform
 
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-
 
 def read_feed(source: Path | bytes, settings: InputSettings) -> Feed:
-    """The feed in a zip, a folder or a zip's bytes."""
-    files = read_members(source)
+    """The feed in a zip, a folder or a plain timetable table, given as a path or as bytes."""
+    given = read_source(source)
+    table = None
+    if given.plain:
+        [(name, content)] = given.files.items()
+        sheets, table = read_plain_table(name, content, settings)
+    else:
+        sheets = read_sheets(given.files, settings)
 
-    def sheet(name: str) -> Sheet:
-        if not files.get(name):
-            return Sheet(name, pl.DataFrame(schema={LINE: pl.Int64}))
-        return read_sheet(name, files[name])
+    stops = _first_of_each(typed.type_stops(sheets["stops.txt"]), "stop_id")
+    routes = typed.type_routes(sheets["routes.txt"], settings.rail_route_types)
+    routes = _first_of_each(routes, "route_id")
+    trips = typed.type_trips(sheets["trips.txt"], sheets["frequencies.txt"])
+    rail = trips.join(routes.filter("rail"), on="route_id", how="semi")
+    refuse_doubts(sheets, rail)
+    calls = _unwrap_midnight(sheets)
+    defects = find_defects(sheets, trips, calls)
+    service_dates, calendar_findings = list_service_dates(sheets)
+    timezone, timezone_findings = read_timezone(sheets)
+    findings = [
+        *report_defects(defects, trips, routes),
+        *review_rows(sheets, stops, calls.join(rail, on="trip_id", how="semi")),
+        *calendar_findings,
+        *timezone_findings,
+        *given.findings,
+        *sheets.findings,
+        *(repair for sheet in sheets.by_file.values() for repair in sheet.repairs),
+    ]
 
-    def typed(s: Sheet, kinds: schema.Schema, **columns: pl.Expr) -> pl.DataFrame:
-        return s.rows.with_columns(
-            columns.get(name, s.column(name)).cast(kind, strict=False).alias(name)
-            for name, kind in kinds.items()
-        ).select(list(kinds))
+    templates = rail.filter("headway_based").join(defects, on="trip_id", how="anti")
+    if not templates.is_empty():
+        expanded, expansion_findings = expand_frequencies(sheets, templates, calls)
+        findings += expansion_findings
+        for file, sheet in expanded.items():
+            sheets.by_file[file] = sheet
+            del sheets.contents[file]
+        trips = typed.type_trips(sheets["trips.txt"], sheets["frequencies.txt"])
+        calls = typed.type_stop_times(sheets["stop_times.txt"])
 
-    s = sheet("routes.txt")
-    kind = pl.col("route_type").cast(pl.Int64)
-    routes = typed(
-        s,
-        schema.ROUTES,
-        name=pl.coalesce(s.column("route_short_name"), s.column("route_long_name"), "route_id"),
-        color=s.column("route_color"),
-        rail=kind.is_in([0, 1, 2, 12]) | (kind // 100).is_in([1, 3, 4, 5, 6, 9]),
+    trips = _first_of_each(trips.drop("defect"), "trip_id").join(
+        defects.select("trip_id", "defect"), on="trip_id", how="left", maintain_order="left"
     )
-    t, st, fr = sheet("trips.txt"), sheet("stop_times.txt"), sheet("frequencies.txt")
-    rail_routes = routes.filter("rail").select("route_id")
-    findings = []
-    if fr.rows.height:
-        rail = t.rows.join(rail_routes, on="route_id", how="semi")
-        starts = (
-            fr.rows.join(rail, on="trip_id", how="semi")
-            .select(
-                "trip_id",
-                _start=pl.int_ranges(
-                    seconds(pl.col("start_time")),
-                    seconds(pl.col("end_time")),
-                    pl.col("headway_secs").cast(pl.Int64),
-                ),
-            )
-            .explode("_start")
-            .drop_nulls()
-            .unique(maintain_order=True)
-            .with_columns(
-                _id=pl.col("trip_id") + "_" + clock(pl.col("_start")).str.replace_all(":", "")
-            )
-        )
-
-        def expand(s: Sheet, *changes: pl.Expr) -> Sheet:
-            rows = starts.join(s.rows, on="trip_id", maintain_order="left_right")
-            rows = rows.with_columns(*changes, trip_id="_id").select(s.rows.columns)
-            kept = s.rows.join(starts, on="trip_id", how="anti", maintain_order="left")
-            return Sheet(s.name, pl.concat([kept, rows]), s.line_end)
-
-        if starts.height:
-            shift = pl.col("_start") - seconds(pl.col("departure_time")).min().over("_id")
-            t = expand(t)
-            times = ("arrival_time", "departure_time")
-            st = expand(st, *(clock(seconds(pl.col(c)) + shift).alias(c) for c in times))
-            fr = Sheet(fr.name, fr.rows.join(starts, on="trip_id", how="anti"))
-            files |= {s.name: s.to_csv() for s in (t, st, fr)}
-            findings.append(
-                Finding("warning", "headway_based", "headway-based service has no real timetable")
-            )
-    templates = fr.rows.with_columns(fr.column("trip_id"))["trip_id"].implode()
-    trips = typed(t, schema.TRIPS, headway_based=pl.col("trip_id").is_in(templates))
-    arrival, departure = seconds(pl.col("arrival_time")), seconds(pl.col("departure_time"))
-    stop_times = (
-        typed(
-            st,
-            schema.STOP_TIMES,
-            row=pl.int_range(pl.len()),
-            arrival_s=arrival,
-            departure_s=departure,
-            distance=st.column("shape_dist_traveled"),
-            picks_up=st.column("pickup_type").ne_missing("1"),
-            drops_off=st.column("drop_off_type").ne_missing("1"),
-        )
-        .with_columns(
-            arrival_s=pl.coalesce("arrival_s", "departure_s"),
-            departure_s=pl.coalesce("departure_s", "arrival_s"),
-        )
-        .sort("trip_id", "stop_sequence")
-    )
-    dates = [pl.DataFrame(schema=schema.SERVICE_DATES)]
-    c = sheet("calendar.txt").rows
-    if c.height:
-        first, last = (pl.col(n).str.to_date("%Y%m%d") for n in ("start_date", "end_date"))
-        last = pl.min_horizontal(last, first.dt.offset_by("10y"))
-        c = c.with_columns(date=pl.date_ranges(first, last)).explode("date")
-        runs = pl.concat_list(_DAYS).list.get(pl.col("date").dt.weekday() - 1) == "1"
-        dates.append(c.filter(runs).select("service_id", "date"))
-    c = sheet("calendar_dates.txt").rows
-    service_dates = pl.concat(dates)
-    if c.height:
-        c = c.with_columns(pl.col("date").str.to_date("%Y%m%d"))
-        added = c.filter(exception_type="1").select("service_id", "date")
-        service_dates = pl.concat([service_dates, added]).join(
-            c.filter(exception_type="2"), on=["service_id", "date"], how="anti"
-        )
-    s = sheet("shapes.txt")
-    shapes = (
-        typed(
-            s,
-            {**schema.SHAPES, "shape_pt_sequence": pl.Int64},
-            lat=s.column("shape_pt_lat"),
-            lon=s.column("shape_pt_lon"),
-        )
-        .join(trips.join(rail_routes, on="route_id"), on="shape_id", how="semi")
-        .sort("shape_id", "shape_pt_sequence")
-    )
-    s, x = sheet("stops.txt"), sheet("transfers.txt")
+    calls = calls.join(trips, on="trip_id", how="semi", maintain_order="left")
+    near = pl.max_horizontal("arrival_s", "departure_s") <= LATEST_S
+    calls = calls.with_columns(pl.when(near).then(pl.col("arrival_s", "departure_s")))
     return Feed(
-        files=pl.DataFrame({"name": list(files), "content": list(files.values())}),
-        stops=typed(s, schema.STOPS, lat=s.column("stop_lat"), lon=s.column("stop_lon")),
-        routes=routes,
-        trips=trips,
-        stop_times=stop_times,
-        service_dates=service_dates.unique().sort("service_id", "date"),
-        transfers=typed(
-            x,
-            schema.TRANSFERS,
-            transfer_type=x.column("transfer_type").fill_null("0"),
-            min_transfer_s=x.column("min_transfer_time"),
-        ),
-        shapes=conform(shapes, schema.SHAPES),
-        timezone=sheet("agency.txt").rows["agency_timezone"][0],
+        files=pl.DataFrame(sorted(sheets.files().items()), schema=dict(feed.FILES), orient="row"),
+        stops=conform(stops, feed.STOPS),
+        routes=conform(routes, feed.ROUTES),
+        trips=conform(trips, feed.TRIPS),
+        stop_times=conform(calls, feed.STOP_TIMES),
+        service_dates=service_dates,
+        transfers=conform(typed.type_transfers(sheets["transfers.txt"]), feed.TRANSFERS),
+        shapes=conform(typed.type_shapes(sheets["shapes.txt"], rail["shape_id"]), feed.SHAPES),
+        timezone=timezone,
         findings=tuple(findings),
+        table=table,
     )
+
+
+def _first_of_each(table: pl.DataFrame, key: str) -> pl.DataFrame:
+    """In the order of the ids, so that the order of a file's rows changes no result."""
+    return table.drop_nulls(key).unique(key, keep="first").sort(key)
+
+
+def _unwrap_midnight(sheets: Sheets) -> pl.DataFrame:
+    """Mend the sheets' times that wrap, and give the typed stop times."""
+    if "frequencies.txt" in sheets.by_file:
+        sheets.by_file["frequencies.txt"] = unwrap_frequencies(sheets["frequencies.txt"])
+    saved = sheets["stop_times.txt"]
+    calls = typed.type_stop_times(saved)
+    sheets.by_file["stop_times.txt"] = sheet = unwrap_stop_times(saved, calls)
+    return calls if sheet is saved else typed.type_stop_times(sheet)

@@ -2,15 +2,14 @@
 
 import polars as pl
 
+TIME_PATTERN = r"^[0-9]{1,3}:[0-5][0-9]:[0-5][0-9]$"
+
 
 def seconds(text: pl.Expr) -> pl.Expr:
     """Seconds from H:MM:SS; null for anything else."""
-    hours, minutes, rest = (
-        part.cast(pl.Int64, strict=False)
-        for part in (text.str.head(-6), text.str.slice(-5, 2), text.str.tail(2))
-    )
-    valid = text.str.contains(r"^[0-9]{1,3}:[0-5][0-9]:[0-5][0-9]$")
-    return pl.when(valid).then(hours * 3600 + minutes * 60 + rest)
+    digits = text.str.replace_all(":", "", literal=True).cast(pl.Int64, strict=False)
+    total = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
+    return pl.when(text.str.contains(TIME_PATTERN)).then(total)
 
 
 def clock(time_s: pl.Expr) -> pl.Expr:

@@ -1,0 +1,23 @@
+"""How large an input may be. Past these it is refused before it can exhaust the machine."""
+
+from regen_model.errors import InputError
+
+UNPACKED_BYTES = 16 * 2**30
+FILES = 10_000
+ROWS = 100_000_000
+COLUMNS = 500
+FIELD_BYTES = 100_000
+LINE_BYTES = 2**20
+EXPANDED_TRIPS = 2_000_000
+EXPANDED_ROWS = 50_000_000
+SERVICE_DAYS = 100_000_000
+SETTINGS_BYTES = 64 * 2**20
+# Timetables pack about 10 to 1. The ratio is not held against a zip that unpacks to little.
+PACKING_RATIO = 200
+PACKING_RATIO_FROM_BYTES = 32 * 2**20
+
+
+def enforce(place: str, amount: int, limit: int, unit: str) -> None:
+    """Refuse an amount that is past its limit."""
+    if amount > limit:
+        raise InputError(f"{place}: more than the limit of {limit:,} {unit}")

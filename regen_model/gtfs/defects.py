@@ -1,0 +1,173 @@
+"""What is wrong with single trips. Such a trip is held fixed, and the rest are still re-timed."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from regen_model.clock import DAY_S
+from regen_model.files.sheet import LINE
+from regen_model.gtfs.sheets import Sheets
+from regen_model.gtfs.times import clock, seconds
+from regen_model.tables import Schema, conform
+
+# `line` is in the file named; `defect` mentions no line, as it must outlast a rewriting.
+DEFECTS: Schema = {
+    "trip_id": pl.String,
+    "code": pl.String,
+    "defect": pl.String,
+    "file": pl.String,
+    "line": pl.Int64,
+}
+
+# No trip runs this late into its service day, and a day this long could not be simulated.
+LATEST_S = 5 * DAY_S
+
+_Check = tuple[str, pl.Expr, pl.Expr]
+
+
+def find_defects(sheets: Sheets, trips: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+    """The first defect of each trip that has one, from the typed trips and stop times."""
+    frequencies = sheets["frequencies.txt"]
+    periods = frequencies.rows.select(
+        frequencies.column("trip_id"),
+        start_s=seconds(frequencies.column("start_time")),
+        end_s=seconds(frequencies.column("end_time")),
+        headway_s=frequencies.column("headway_secs").cast(pl.Int64, strict=False),
+        line=LINE,
+    )
+    first = pl.col("trip_id").ne_missing(pl.col("trip_id").shift())
+    calls = calls.with_columns(first=first, last=first.shift(-1, fill_value=True))
+    found = [
+        *_search(sheets, "trips.txt", trips, _trip_checks(sheets, calls), []),
+        *_search(
+            sheets,
+            "stop_times.txt",
+            calls,
+            _call_checks(sheets),
+            ["arrival_time", "departure_time", "stop_sequence"],
+        ),
+        *_search(sheets, "stop_times.txt", _timed(calls), _order_checks(), None),
+        *_search(
+            sheets,
+            "frequencies.txt",
+            periods,
+            _period_checks(),
+            ["start_time", "end_time", "headway_secs"],
+        ),
+    ]
+    return (
+        pl.concat(found)
+        .join(trips, on="trip_id", how="semi", maintain_order="left")
+        .unique("trip_id", keep="first", maintain_order=True)
+    )
+
+
+def _search(
+    sheets: Sheets, file: str, rows: pl.DataFrame, checks: list[_Check], columns: list[str] | None
+) -> Iterator[pl.DataFrame]:
+    """Rows with too many values or an unreadable one in these columns, then each check's."""
+    name = pl.lit(sheets[file].name)
+    if columns is not None:
+        faults = sheets.faults[file].filter(pl.col("column").is_in(columns).fill_null(True))
+        unread = faults.join(rows, on="line", maintain_order="left")
+        yield conform(
+            unread.with_columns(code=pl.lit("unreadable"), defect="message", file=name), DEFECTS
+        )
+    for code, fails, message in checks:
+        failed = rows.filter(fails).with_columns(code=pl.lit(code), defect=message, file=name)
+        yield conform(failed, DEFECTS)
+
+
+def _unknown(column: str, ids: pl.Series, home: str) -> _Check:
+    message = pl.format(f"{column} '{{}}' is not in {home}", pl.col(column).str.head(60))
+    fails = ~pl.col(column).is_in(ids.implode()).fill_null(False)
+    return f"unknown_{column.removesuffix('_id')}", fails, message.fill_null(f"{column} is blank")
+
+
+def _trip_checks(sheets: Sheets, calls: pl.DataFrame) -> list[_Check]:
+    calendars = (
+        sheets[file].values("service_id") for file in ("calendar.txt", "calendar_dates.txt")
+    )
+    called = calls.filter(pl.col("first") & ~pl.col("last"))["trip_id"]
+    return [
+        (
+            "repeated_trip",
+            ~pl.col("trip_id").is_first_distinct(),
+            pl.lit("its trip_id is used twice"),
+        ),
+        _unknown("route_id", sheets["routes.txt"].values("route_id"), "routes.txt"),
+        _unknown("service_id", pl.concat(calendars), "calendar.txt or calendar_dates.txt"),
+        (
+            "too_few_calls",
+            ~pl.col("trip_id").is_in(called.implode()),
+            pl.lit("it has fewer than two stop times"),
+        ),
+    ]
+
+
+def _call_checks(sheets: Sheets) -> list[_Check]:
+    sequence = pl.col("stop_sequence")
+    return [
+        _unknown("stop_id", sheets["stops.txt"].values("stop_id"), "stops.txt"),
+        ("no_sequence", sequence.is_null(), pl.lit("stop_sequence is blank")),
+        (
+            "repeated_sequence",
+            ~pl.col("first") & (sequence == sequence.shift()),
+            pl.format("stop_sequence {} is used twice", sequence),
+        ),
+        (
+            "untimed_end",
+            (pl.col("first") | pl.col("last")) & pl.col("arrival_s").is_null(),
+            pl.lit("its first and last stop must have a time"),
+        ),
+        (
+            "far_time",
+            pl.max_horizontal("arrival_s", "departure_s") > LATEST_S,
+            pl.lit(f"a time is more than {LATEST_S // DAY_S} days into the service day"),
+        ),
+    ]
+
+
+def _timed(calls: pl.DataFrame) -> pl.DataFrame:
+    same_trip = pl.col("trip_id") == pl.col("trip_id").shift()
+    return calls.drop_nulls("arrival_s").with_columns(
+        left_s=pl.when(same_trip).then(pl.col("departure_s").shift())
+    )
+
+
+def _order_checks() -> list[_Check]:
+    left, arrival, departure = pl.col("left_s"), pl.col("arrival_s"), pl.col("departure_s")
+    return [
+        (
+            "negative_dwell",
+            departure < arrival,
+            pl.format(
+                "it departs at {}, before it arrives at {}", clock(departure), clock(arrival)
+            ),
+        ),
+        (
+            "negative_run",
+            arrival < left,
+            pl.format(
+                "it arrives at {}, before it left the last stop at {}", clock(arrival), clock(left)
+            ),
+        ),
+    ]
+
+
+def _period_checks() -> list[_Check]:
+    start, end = pl.col("start_s"), pl.col("end_s")
+    return [
+        (
+            "bad_headway",
+            (pl.col("headway_s") <= 0).fill_null(True),
+            pl.lit("headway_secs must be above 0"),
+        ),
+        (
+            "bad_period",
+            ((end < start) | (end > LATEST_S)).fill_null(True),
+            pl.lit(
+                f"start_time and end_time must be in order, and within {LATEST_S // DAY_S} days"
+            ),
+        ),
+    ]

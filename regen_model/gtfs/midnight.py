@@ -1,0 +1,62 @@
+"""Times that start again at midnight, where GTFS counts on past 24:00."""
+
+import polars as pl
+
+from regen_model.clock import DAY_S
+from regen_model.files.sheet import LINE, Sheet
+from regen_model.files.wording import counted
+from regen_model.gtfs.times import clock, seconds
+
+# A time that falls by more than this has passed midnight. A smaller fall is a mistake.
+WRAP_S = 18 * 3600
+
+
+def unwrap_stop_times(sheet: Sheet, calls: pl.DataFrame) -> Sheet:
+    """Add 24 hours to the times of a trip from where they wrap. `calls` are the sheet's, typed."""
+    first = pl.col("trip_id").ne_missing(pl.col("trip_id").shift())
+    before = pl.when(~first).then(pl.col("departure_s").shift())
+    timed = calls.filter(pl.col("arrival_s").is_not_null()).with_columns(
+        on_run=(before - pl.col("arrival_s") > WRAP_S).fill_null(False),
+        in_dwell=pl.col("arrival_s") - pl.col("departure_s") > WRAP_S,
+    )
+    wraps = pl.col("on_run") | pl.col("in_dwell")
+    trips = timed.filter(wraps).select("trip_id").unique()
+    if trips.is_empty():
+        return sheet
+    days = wraps.cum_sum().over("trip_id").cast(pl.Int64)
+    timed = (
+        timed.join(trips, on="trip_id", how="semi", maintain_order="left")
+        .with_columns(arrival=days - pl.col("in_dwell"), departure=days)
+        # A second wrap is no overnight trip, so it is left to be reported.
+        .filter(pl.col("departure").max().over("trip_id") == 1)
+    )
+    if timed.is_empty():
+        return sheet
+    rows = sheet.rows
+    for event in ("arrival", "departure"):
+        late = pl.col(LINE).is_in(timed.filter(pl.col(event) == 1)["line"].implode())
+        text = pl.col(f"{event}_time")
+        rows = rows.with_columns(
+            pl.coalesce(pl.when(late).then(clock(seconds(text) + DAY_S)), text).alias(
+                f"{event}_time"
+            )
+        )
+    message = (
+        f"the times of {counted(timed['trip_id'].n_unique(), 'trip')} start again at midnight and "
+        "were read as past 24:00:00; a trip that begins after midnight stays in the early morning "
+        "of its own service day"
+    )
+    return sheet.repaired(rows, "midnight", message, timed.filter(wraps)["line"].sort()[0])
+
+
+def unwrap_frequencies(sheet: Sheet) -> Sheet:
+    """Add 24 hours to a period's end where it is in the night after its start."""
+    start, end = (seconds(sheet.column(name)) for name in ("start_time", "end_time"))
+    wraps = (end < start) & (end <= DAY_S - WRAP_S) & (start > DAY_S - WRAP_S)
+    lines = sheet.rows.filter(wraps)[LINE]
+    if lines.is_empty():
+        return sheet
+    rows = sheet.rows.with_columns(
+        end_time=pl.when(wraps).then(clock(end + DAY_S)).otherwise("end_time")
+    )
+    return sheet.repaired(rows, "midnight", "end_time was read as past 24:00:00", lines[0])

@@ -1,0 +1,189 @@
+"""A plain table to the sheets of a GTFS feed."""
+
+import codecs
+from dataclasses import replace
+
+import polars as pl
+
+from regen_model.errors import InputError
+from regen_model.files.decode import decode
+from regen_model.files.sheet import LINE, Sheet, make_sheet, read_sheet
+from regen_model.findings import Finding
+from regen_model.gtfs.calendar import WEEKDAYS
+from regen_model.gtfs.mend import mend_values
+from regen_model.gtfs.plain.columns import DISTANCES, HEADINGS, TYPES, require_columns
+from regen_model.gtfs.plain.distances import lay_out, measure
+from regen_model.gtfs.plain.trips import form_trips
+from regen_model.gtfs.sheets import Sheets
+from regen_model.gtfs.times import seconds
+from regen_model.settings.input import InputSettings
+
+_DAILY = {
+    "service_id": "daily",
+    **dict.fromkeys(WEEKDAYS, "1"),
+    "start_date": "20200101",
+    "end_date": "20591231",
+}
+_AGENCY = {
+    "agency_id": "operator",
+    "agency_name": "Operator",
+    "agency_url": "https://example.org",
+    "agency_timezone": "Etc/UTC",
+}
+
+
+def read_plain_table(name: str, content: bytes, settings: InputSettings) -> tuple[Sheets, bytes]:
+    """The table as a feed whose stop times are its rows, and the table to write new times into."""
+    decoded = decode(name, content, settings.encoding)
+    saved = read_sheet(name, decoded.utf8, HEADINGS)
+    require_columns(saved)
+    sheet, faults = mend_values(saved, TYPES, settings.date_order)
+    _refuse_doubts(sheet, faults)
+    distance = next((column for column in DISTANCES if sheet.values(column).len()), None)
+    calls, findings = form_trips(_list_calls(sheet, distance), name)
+    if distance is None:
+        calls = calls.with_columns(distance_m=None)
+    else:
+        calls, distance_findings = measure(calls, distance, name)
+        findings += distance_findings
+    stops, stop_findings = _list_stops(calls, name, measured=distance is not None)
+
+    sheets = Sheets(by_file=_make_sheets(sheet, calls, stops))
+    renamed = pl.col("column").replace({"arrival": "arrival_time", "departure": "departure_time"})
+    sheets.faults["stop_times.txt"] = faults.with_columns(renamed)
+    # The headings and separator are the table's own, and are no fault in it.
+    repairs = [repair for repair in sheet.repairs if repair.line != sheet.header.line]
+    sheets.findings = [*filter(None, [decoded.finding]), *findings, *stop_findings, *repairs]
+    if "date" not in sheet.columns:
+        message = "the table has no date column, so its trains are taken to run every day"
+        sheets.findings.append(Finding("assumption", "daily_service", message, name))
+    proper_times = saved.rows.with_columns(sheet.rows.select("arrival", "departure"))
+    return sheets, layout_bytes(
+        replace(saved, rows=proper_times), marked=decoded.encoding != "utf-8"
+    )
+
+
+def layout_bytes(sheet: Sheet, *, marked: bool) -> bytes:
+    """A table under its own title and headings, as UTF-8 that may be `marked` as such."""
+    header = sheet.header
+    columns = [name or f"column_{i + 1}" for i, name in enumerate(header.names)]
+    records = sheet.write_records(columns, header.separator, header.line_end)
+    return codecs.BOM_UTF8 * marked + header.text.encode() + records
+
+
+def _refuse_doubts(sheet: Sheet, faults: pl.DataFrame) -> None:
+    """A row that cannot be placed belongs to no one trip that could be held fixed."""
+    needed = [["train", "trip"], *([["date"]] if "date" in sheet.columns else [])]
+    for names in needed:
+        for line in sheet.rows.filter(pl.coalesce(map(sheet.column, names)).is_null())[LINE][:1]:
+            raise InputError(f"{sheet.name}, line {line}: the {names[0]} is blank; fill it in")
+    vital = faults.filter(pl.col("column").is_in(["date", "sequence", "lat", "lon", *DISTANCES]))
+    for line, _, message in vital.head(1).iter_rows():
+        raise InputError(f"{sheet.name}, line {line}: {message}")
+
+
+def _list_calls(sheet: Sheet, distance: str | None) -> pl.DataFrame:
+    train, trip, date = sheet.column("train"), sheet.column("trip"), sheet.column("date")
+    name = pl.coalesce(trip, train)
+    # A number that two routes or dates share is told apart by them.
+    for other in (sheet.column("route"), date):
+        name = (
+            pl.when(_splits(sheet, name, other))
+            .then(pl.format("{} {}", name, other))
+            .otherwise(name)
+        )
+    station = pl.coalesce(sheet.column("station_id"), sheet.column("station"))
+    typed_alike = station.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
+    return sheet.rows.select(
+        line=LINE,
+        train=name,
+        stop_id=station.first().over(typed_alike),
+        stop_name=pl.coalesce(sheet.column("station"), station),
+        route_id=sheet.column("route"),
+        service_id=date.fill_null(_DAILY["service_id"]),
+        block_id=pl.coalesce(sheet.column("block"), pl.when(trip.is_not_null()).then(train)),
+        sequence=sheet.column("sequence").cast(pl.Int64),
+        arrival_s=seconds(pl.col("arrival")),
+        departure_s=seconds(pl.col("departure")),
+        distance=sheet.column(distance or "distance").cast(pl.Float64),
+        lat=sheet.column("lat").cast(pl.Float64),
+        lon=sheet.column("lon").cast(pl.Float64),
+    )
+
+
+def _splits(sheet: Sheet, name: pl.Expr, other: pl.Expr) -> bool:
+    """Whether some train has two values in a column that is never blank."""
+    rows = sheet.rows.select(name.alias("name"), other.alias("other")).unique()
+    return rows["other"].null_count() == 0 and bool(rows["name"].is_duplicated().any())
+
+
+def _list_stops(
+    calls: pl.DataFrame, file: str, *, measured: bool
+) -> tuple[pl.DataFrame, list[Finding]]:
+    stops = (
+        calls.drop_nulls("stop_id")
+        .sort("line")
+        .group_by("stop_id", maintain_order=True)
+        .agg(pl.col("line", "stop_name").first(), pl.col("lat", "lon").median())
+    )
+    unplaced = stops.filter(pl.col("lat").is_null() | pl.col("lon").is_null())
+    if unplaced.is_empty():
+        return stops, []
+    if not measured:
+        raise InputError(
+            f"{file}, line {unplaced['line'][0]}: this station has no lat and lon on any row, "
+            "and the table has no distances"
+        )
+    for line in calls.filter(pl.col("before").is_not_null() & pl.col("run_m").is_null())["line"][
+        :1
+    ]:
+        if calls.filter(line=line)["stop_id"][0] is not None:
+            raise InputError(
+                f"{file}, line {line}: no row tells how far this station is from the one before"
+            )
+    message = "stations have no coordinates, so gtfs.zip lays them out schematically"
+    placed = stops.drop("lat", "lon").join(lay_out(calls), on="stop_id", maintain_order="left")
+    return placed, [Finding("assumption", "schematic_coordinates", message, file)]
+
+
+def _make_sheets(sheet: Sheet, calls: pl.DataFrame, stops: pl.DataFrame) -> dict[str, Sheet]:
+    line = pl.col("line").alias(LINE)
+    trips = (
+        calls.group_by("trip_id", maintain_order=True)
+        .agg(pl.col("route_id", "service_id", "block_id", "line").drop_nulls().first())
+        .with_columns(pl.col("route_id").fill_null("Line"))
+    )
+    routes = trips.select("route_id").unique().sort("route_id")
+    dates = trips.select("service_id").unique().sort("service_id")
+    tables = {
+        "agency.txt": pl.DataFrame([_AGENCY]),
+        "routes.txt": routes.with_columns(
+            agency_id=pl.lit(_AGENCY["agency_id"]),
+            route_long_name="route_id",
+            route_type=pl.lit("1"),
+        ),
+        "stops.txt": stops.select("stop_id", "stop_name", line, stop_lat="lat", stop_lon="lon"),
+        "trips.txt": trips.select("route_id", "service_id", "trip_id", "block_id", line),
+        "stop_times.txt": calls.sort("line").select(
+            "trip_id",
+            sheet.rows["arrival"].alias("arrival_time"),
+            sheet.rows["departure"].alias("departure_time"),
+            "stop_id",
+            "stop_sequence",
+            line,
+            shape_dist_traveled="distance_m",
+        ),
+    }
+    # GTFS wants both times or neither, where a table has only a departure at the first station.
+    times = ["arrival_time", "departure_time"]
+    tables["stop_times.txt"] = tables["stop_times.txt"].with_columns(
+        pl.coalesce(times), pl.coalesce(times[::-1])
+    )
+    if "date" in sheet.columns:
+        tables["calendar_dates.txt"] = dates.with_columns(date="service_id", exception_type=1)
+    else:
+        tables["calendar.txt"] = pl.DataFrame([_DAILY])
+    return {
+        file: make_sheet(sheet.name, rows.with_columns(pl.exclude(LINE).cast(pl.String)))
+        for file, rows in tables.items()
+    }

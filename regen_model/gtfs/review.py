@@ -1,0 +1,159 @@
+"""Findings on a feed's rows, and the refusal of those that leave the result in doubt."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import polars as pl
+
+from regen_model.errors import InputError
+from regen_model.files.sheet import LINE
+from regen_model.files.wording import counted, quoted
+from regen_model.findings import Finding
+from regen_model.gtfs.calendar import calendar_faults
+from regen_model.gtfs.reference import FIELDS
+from regen_model.gtfs.sheets import Sheets
+
+_Level = Literal["defect", "warning"]
+
+_LISTED_PER_KIND = 100
+# Unreadable values that are reported with their trip, or that stop the reading.
+_REPORTED_ELSEWHERE = {
+    "stop_times.txt": ["arrival_time", "departure_time", "stop_sequence"],
+    "frequencies.txt": ["start_time", "end_time", "headway_secs"],
+}
+
+
+def refuse_doubts(sheets: Sheets, rail_trips: pl.DataFrame) -> None:
+    """Stop where a fault could hide trains, or rules, that no single trip answers for."""
+    services = rail_trips["service_id"].implode()
+    doubts = {
+        file: calendar_faults(sheets, file).filter(pl.col("service_id").is_in(services))
+        for file in ("calendar.txt", "calendar_dates.txt")
+    }
+    routes = sheets["routes.txt"].rows
+    untyped = routes.filter(pl.col("route_type").is_null()).select(
+        line=LINE, message=pl.lit("route_type is blank, so the route may or may not be rail")
+    )
+    too_wide = pl.col("column").is_null()
+    unread = sheets.faults["routes.txt"].filter(too_wide | (pl.col("column") == "route_type"))
+    doubts["routes.txt"] = pl.concat([unread.drop("column"), untyped])
+    doubts["transfers.txt"] = sheets.faults["transfers.txt"]
+    for file, faults in doubts.items():
+        for line, message in faults.select("line", "message").head(1).iter_rows():
+            raise InputError(f"{sheets[file].name}, line {line}: {message}")
+
+
+def report_defects(
+    defects: pl.DataFrame, trips: pl.DataFrame, routes: pl.DataFrame
+) -> list[Finding]:
+    """A defect for each faulty trip that may be rail, and a warning for those of other modes."""
+    other_modes = trips.join(routes.filter(~pl.col("rail")), on="route_id", how="semi")["trip_id"]
+    is_other = pl.col("trip_id").is_in(other_modes.implode())
+    trip = pl.col("trip_id").str.head(80)
+    rail = defects.filter(~is_other).with_columns(
+        message=pl.format("trip '{}' is held fixed: {}", trip, "defect")
+    )
+    # On-demand trips rightly have neither stops nor times.
+    other = defects.filter(is_other, pl.col("defect") != "stop_id is blank").with_columns(
+        message=pl.format("trip '{}', which is not rail, is faulty: {}", trip, "defect")
+    )
+    groups: list[tuple[_Level, pl.DataFrame, int]] = [
+        ("defect", rail, _LISTED_PER_KIND),
+        ("warning", other, 3),
+    ]
+    return [
+        finding
+        for level, table, listed in groups
+        for (code, file), rows in table.group_by("code", "file", maintain_order=True)
+        for finding in _list(level, str(code), str(file), rows, listed)
+    ]
+
+
+def review_rows(sheets: Sheets, stops: pl.DataFrame, rail_calls: pl.DataFrame) -> Iterator[Finding]:
+    """Rows that belong to nothing, ids defined twice, and values that could not be read."""
+    for file, sheet in sheets.by_file.items():
+        elsewhere = pl.col("column").is_in(_REPORTED_ELSEWHERE.get(file, [])).fill_null(False)
+        faults = sheets.faults[file].filter(~elsewhere)
+        for _, rows in faults.group_by("column", maintain_order=True):
+            rows = rows.with_columns(pl.col("message") + "; it is passed on, and not used")
+            yield from _list("warning", "unreadable", sheet.name, rows, 3)
+    yield from _repeated_ids(sheets)
+    yield from _loose_rows(sheets)
+    unplaced = stops.filter(pl.col("lat").is_null()).join(rail_calls, on="stop_id", how="semi")
+    message = pl.format("stop '{}' has no usable coordinates", pl.col("stop_id").str.head(60))
+    unplaced = unplaced.with_columns(message=message).sort("line")
+    yield from _list("warning", "no_coordinates", sheets["stops.txt"].name, unplaced, 3)
+
+
+def read_timezone(sheets: Sheets) -> tuple[str, list[Finding]]:
+    """The agency's time zone, else UTC."""
+    agency = sheets["agency.txt"]
+    name = next(iter(agency.values("agency_timezone")), "")
+    if name and name[0].isalpha():
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            return ZoneInfo(name).key, []
+        for zone in available_timezones():
+            if zone.lower() == name.lower().replace(" ", "_"):
+                return zone, []
+    message = f"agency_timezone {quoted(name)} is not a time zone, so UTC is used"
+    line = agency.rows[LINE][0] if agency.rows.height else None
+    return "UTC", [Finding("warning", "timezone", message, "agency.txt", line)]
+
+
+def _repeated_ids(sheets: Sheets) -> Iterator[Finding]:
+    for file, key in (("stops.txt", "stop_id"), ("routes.txt", "route_id")):
+        message = pl.format(
+            f"{key} '{{}}' is used again; the first counts", pl.col(key).str.head(60)
+        )
+        again = sheets[file].rows.filter(~pl.col(key).is_first_distinct()).drop_nulls(key)
+        yield from _list("defect", "repeated_id", file, again.select(line=LINE, message=message))
+    for file, key in (
+        ("stops.txt", "stop_id"),
+        ("routes.txt", "route_id"),
+        ("trips.txt", "trip_id"),
+    ):
+        blank = sheets[file].rows.filter(pl.col(key).is_null())
+        rows = blank.select(line=LINE, message=pl.lit(f"{key} is blank, so the row is not used"))
+        yield from _list("defect", "blank_id", sheets[file].name, rows)
+
+
+def _loose_rows(sheets: Sheets) -> Iterator[Finding]:
+    homes = {field.defines: (file, field.name) for file in FIELDS for field in FIELDS[file]}
+    references: list[tuple[_Level, str, str, str]] = [
+        ("defect", "stop_times.txt", "trip_id", "trip"),
+        ("defect", "frequencies.txt", "trip_id", "trip"),
+        ("warning", "stops.txt", "parent_station", "stop"),
+        ("warning", "trips.txt", "shape_id", "shape"),
+        *(
+            ("warning", "transfers.txt", f"{end}_{kind}_id", kind)
+            for kind in ("stop", "route", "trip")
+            for end in ("from", "to")
+        ),
+    ]
+    for level, file, column, kind in references:
+        home, key = homes[kind]
+        sheet, value = sheets[file], sheets[file].column(column)
+        loose = ~value.is_in(sheets[home].values(key).implode())
+        message = pl.format(f"{column} '{{}}' is not in {home}", value.str.head(60))
+        rows = sheet.rows.filter(loose.fill_null(level == "defect")).select(
+            line=LINE, message=message.fill_null(f"{column} is blank")
+        )
+        listed = _LISTED_PER_KIND if level == "defect" else 0
+        rows = rows.unique("message", keep="first", maintain_order=True)
+        yield from _list(level, f"unknown_{kind}", sheet.name, rows, listed)
+
+
+def _list(
+    level: _Level, code: str, file: str, rows: pl.DataFrame, listed: int = _LISTED_PER_KIND
+) -> Iterator[Finding]:
+    """A finding for each `line` and `message`, and one for all that are too many to list."""
+    for line, message in rows.select("line", "message").head(listed).iter_rows():
+        yield Finding(level, code, message, file, line)
+    if rows.height > listed:
+        line, message = rows.select("line", "message").row(listed)
+        more = rows.height - listed - 1
+        yield Finding(
+            level, code, message + (f" (and {counted(more, 'other')})" if more else ""), file, line
+        )
