@@ -23,6 +23,11 @@ def vector_kernel(function: Function) -> Function:
     return cast(Function, compile_(function))
 
 
+def inlined(function: Function) -> Function:
+    """Compile into each calling kernel, which saves passing named tuples of arrays in a hot loop."""
+    return cast(Function, numba.njit(nogil=True, error_model="numpy", forceinline=True)(function))
+
+
 def core_count() -> int:
     """The cores this process may use."""
     if hasattr(os, "sched_getaffinity"):

@@ -11,18 +11,6 @@ from regen_model.tables import Flags, Ints, Schema, ints
 # Stands for any event that cannot move; its shift is always zero.
 FIXED = -1
 
-FAMILIES = (
-    "shift",
-    "run",
-    "dwell",
-    "connection",
-    "turnaround",
-    "headway",
-    "clearance",
-    "journey",
-    "single_track",
-)
-
 # A row says low_s <= gap_s + shift[to_event] - shift[from_event] <= high_s. Null is no limit.
 WINDOWS: Schema = {
     "family": pl.String,

@@ -1,0 +1,71 @@
+"""Runs a day's timetable through the power flow, line by line and on all cores."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from regen_model.compiled import core_count
+from regen_model.energy.circuit import circuit_of
+from regen_model.energy.flow import Balance, Flow, balance_of, drawn_w, flow_seconds
+from regen_model.energy.supply import Supply
+from regen_model.energy.traffic import Traffic, lay_ways, loads_of, trains_by_second
+from regen_model.physics.profiles import drive_profiles
+from regen_model.physics.runs import Runs, moving_s, timetabled_s
+from regen_model.tables import Floats, Ints, ints
+
+# The day is solved in spans of this length, so the result does not depend on the number of cores.
+_SPAN_S = 1800
+
+
+@dataclass(frozen=True)
+class Span:
+    """The power flow of one line from `from_s` on."""
+
+    line: int
+    from_s: int
+    flow: Flow
+    drawn_w: Floats
+    balance: Balance
+
+
+class Simulator:
+    """One timetable on one supply."""
+
+    def __init__(self, runs: Runs, supply: Supply, times_s: Ints) -> None:
+        self._run_s = timetabled_s(runs, times_s)
+        self._start_s = times_s[2 * ints(runs.runs["from_call"]) + 1]
+        self._moving_s = moving_s(runs, self._run_s)
+        profiles, self._profile = drive_profiles(runs, self._moving_s)
+        self._loads = loads_of(lay_ways(runs, supply), profiles)
+        self._line = ints(runs.paths["line"])[ints(runs.runs["path"])]
+        self._goes_on = np.append(np.diff(ints(runs.runs["trip"])) == 0, False)
+        powered = np.intersect1d(self._line, ints(supply.edges["line"])).tolist()
+        self._circuits = {line: circuit_of(supply, line) for line in powered}
+
+    def spans(self, errors_s: Ints | int = 0) -> Iterator[Span]:
+        """The flow, line after line and in order of time, with each run late by its error."""
+        start_s = self._start_s + errors_s
+        until_s = np.where(self._goes_on, np.roll(start_s, -1), start_s + self._run_s)
+        end_s = np.maximum(until_s, start_s + self._moving_s)
+
+        def solve(line: int, runs: Ints, from_s: int) -> Span:
+            out = runs[(start_s[runs] < from_s + _SPAN_S) & (end_s[runs] > from_s)]
+            traffic = Traffic(self._profile[out], start_s[out], until_s[out])
+            starts, trains = trains_by_second(traffic, self._loads, from_s, from_s + _SPAN_S)
+            circuit = self._circuits[line]
+            flow = flow_seconds(circuit, starts, trains)
+            balance = balance_of(circuit, trains, flow)
+            return Span(line, from_s, flow, drawn_w(circuit, flow), balance)
+
+        with ThreadPoolExecutor(core_count()) as pool:
+            for line in self._circuits:
+                runs = np.flatnonzero(self._line == line)
+                first_s = int(start_s[runs].min()) // _SPAN_S * _SPAN_S
+                times_s = range(first_s, int(end_s[runs].max()), _SPAN_S)
+                yield from pool.map(solve, [line] * len(times_s), [runs] * len(times_s), times_s)
+
+    def balance(self, errors_s: Ints | int = 0) -> Balance:
+        """The balance of the whole day."""
+        return sum((span.balance for span in self.spans(errors_s)), Balance())

@@ -1,0 +1,9 @@
+-- (34): from a train's last arrival on one trip to its first departure on the next.
+SELECT a.call, b.call AS other_call, turns.date,
+       b.departure_s + offset_s - a.arrival_s AS published_s,
+       b.new_departure_s + offset_s - a.new_arrival_s AS actual_s,
+       least(published_s, coalesce(min_s, greatest(a.min_turnaround_s, b.min_turnaround_s))) AS low_s,
+       if(max_s IS NULL, NULL, greatest(published_s, max_s)) AS high_s
+FROM turns
+JOIN calls a ON a.trip = turns.trip AND a.last
+JOIN calls b ON b.trip = turns.to_trip AND b.first
