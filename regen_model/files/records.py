@@ -20,7 +20,7 @@ class Record(NamedTuple):
 
 def split_records(text: str, separator: str, width: int = 0, line: int = 1) -> Iterator[Record]:
     """Each record of the text. Only if their `width` is known can a cell hold a line break."""
-    position = 0
+    one_line, position = _cell(separator, multiline=False), 0
     while position < len(text):
         whole_line = _match(_LINE, text, position)
         if '"' not in whole_line[1]:
@@ -32,9 +32,9 @@ def split_records(text: str, separator: str, width: int = 0, line: int = 1) -> I
             # Two stray quotes would swallow the complete records between them.
             if len(lines) > 1 and (
                 len(record.cells) > width
-                or all(part.count(separator) >= width - 1 for part in lines)
+                or all(len(_split_quoted(part, 0, line, one_line).cells) == width for part in lines)
             ):
-                record = _split_quoted(text, position, line, _cell(separator, multiline=False))
+                record = _split_quoted(text, position, line, one_line)
                 lines = lines[:1]
             line += len(lines)
         position = record.end

@@ -27,6 +27,7 @@ PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _BATCH_ROWS = 50_000
 _CHUNK_BYTES = 2**24
 _WIDEST_PATTERN = 64
+_BARE_RETURN = re.compile(r"\r(?!\n)")
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def read_sheet(name: str, utf8: bytes, known: Mapping[str, str]) -> Sheet:
 def _is_regular(body: bytes, header: Header) -> bool:
     """Whether each line is one well-quoted record of full width, so Polars reads it exactly."""
     width, mark = len(header.names), re.escape(header.separator).replace("\\\t", r"\t")
-    if not body or not 1 < width <= _WIDEST_PATTERN:
+    if not body or not 1 < width <= _WIDEST_PATTERN or _BARE_RETURN.search(header.text):
         return False
     cell = rf'(?:"(?:[^"\r\n]|"")*"|[^"{mark}\r\n]*)'
     record = rf"{cell}(?:{mark}{cell}){{{width - 1}}}"
@@ -158,7 +159,7 @@ def _read_irregular(name: str, body: str, header: Header, names: list[str]) -> S
     rows, batches = full_rows(), [pl.DataFrame(schema=schema)]
     while batch := list(islice(rows, _BATCH_ROWS)):
         batches.append(pl.DataFrame(batch, schema=schema, orient="row"))
-    if re.search(r"\r(?!\n)", re.sub(r'"[^"]*"', "", header.text + body)):
+    if _BARE_RETURN.search(re.sub(r'"[^"]*"', "", header.text + body)):
         notes["line ends were made regular"] = header.line
     repairs = tuple(Finding("repair", "layout", note, name, line) for note, line in notes.items())
     return Sheet(name, pl.concat(batches, rechunk=True), header, repairs)

@@ -15,9 +15,11 @@ def unwrap_stop_times(sheet: Sheet, calls: pl.DataFrame) -> Sheet:
     """Add 24 hours to the times of a trip from where they wrap. `calls` are the sheet's, typed."""
     first = pl.col("trip_id").ne_missing(pl.col("trip_id").shift())
     before = pl.when(~first).then(pl.col("departure_s").shift())
-    timed = calls.filter(pl.col("arrival_s").is_not_null()).with_columns(
-        on_run=(before - pl.col("arrival_s") > WRAP_S).fill_null(False),
-        in_dwell=pl.col("arrival_s") - pl.col("departure_s") > WRAP_S,
+    arrival, departure = pl.col("arrival_s"), pl.col("departure_s")
+    timed = calls.filter(arrival.is_not_null()).with_columns(
+        on_run=((before - arrival > WRAP_S) & (before <= DAY_S)).fill_null(False),
+        in_dwell=(arrival - departure > WRAP_S) & (arrival <= DAY_S),
+        leaps=(arrival - before > WRAP_S) | (departure - arrival > WRAP_S),
     )
     wraps = pl.col("on_run") | pl.col("in_dwell")
     trips = timed.filter(wraps).select("trip_id").unique()
@@ -27,8 +29,8 @@ def unwrap_stop_times(sheet: Sheet, calls: pl.DataFrame) -> Sheet:
     timed = (
         timed.join(trips, on="trip_id", how="semi", maintain_order="left")
         .with_columns(arrival=days - pl.col("in_dwell"), departure=days)
-        # A second wrap is no overnight trip, so it is left to be reported.
-        .filter(pl.col("departure").max().over("trip_id") == 1)
+        # A leap forward, or a second wrap, shows a mistyped time. That is left to be reported.
+        .filter(((pl.col("departure").max() == 1) & ~pl.col("leaps").any()).over("trip_id"))
     )
     if timed.is_empty():
         return sheet
