@@ -9,11 +9,16 @@ import sys
 async def _create_tables() -> None:
     """A database that is thrown away needs no migrations, which take longer than all else."""
     from prefect.server.database import provide_database_interface
+    from sqlalchemy.schema import CreateIndex, CreateTable
 
     database = provide_database_interface()
     engine = await database.engine()
     async with engine.begin() as connection:
-        await connection.run_sync(database.Base.metadata.create_all)
+        for table in database.Base.metadata.tables.values():
+            await connection.execute(CreateTable(table))
+            for index in table.indexes:
+                if index.unique:
+                    await connection.execute(CreateIndex(index, if_not_exists=True))
     await engine.dispose()
 
 

@@ -1,4 +1,4 @@
-"""What comes before a flow: reading the input while Prefect starts, so that bad input fails fast."""
+"""What comes before a flow. The input is read while Prefect starts, so bad input fails fast."""
 
 import gc
 import signal

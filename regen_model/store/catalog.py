@@ -33,9 +33,11 @@ _CONFIG: dict[str, Any] = {
 @contextmanager
 def reading(store: Store) -> Iterator[Connection]:
     """The catalog as it is now. Changes made through this connection are thrown away."""
-    with tempfile.TemporaryDirectory(prefix="regen-") as folder:
-        with _copy_of_catalog(store, Path(folder)) as catalog:
-            yield catalog
+    with (
+        tempfile.TemporaryDirectory(prefix="regen-") as folder,
+        _copy_of_catalog(store, Path(folder)) as catalog,
+    ):
+        yield catalog
 
 
 @contextmanager

@@ -52,7 +52,7 @@ def test_only_a_passing_fault_is_tried_again(site, status, error, tries):
 @pytest.mark.parametrize("faults", [[], ["no length"]])
 def test_a_download_is_capped(site, faults):
     site.content, site.faults = bytes(200_000), list(faults)
-    with pytest.raises(InputError, match="larger than download.max_mb"):
+    with pytest.raises(InputError, match=r"larger than download\.max_mb"):
         fetch(site, max_mb=0.1)
 
 
