@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from regen_model.files.formulas import defuse_formulas
 from regen_model.gtfs.feed import Feed
 from regen_model.gtfs.times import clock
 from regen_model.tables import Schema, conform
@@ -49,10 +50,5 @@ def list_changes(feed: Feed, new_times: pl.DataFrame) -> pl.DataFrame:
 
 
 def changes_csv(changes: pl.DataFrame) -> bytes:
-    """The table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe first.
-
-    A spreadsheet may split at semicolons or tabs instead of commas, so each starts a cell too.
-    """
-    formula = r"(^|[;\t\r\n])([\s\x00-\x1f\x22]*[=+\-@\x{ff1d}\x{ff0b}\x{ff0d}\x{ff20}])"
-    safe = changes.with_columns(pl.col(pl.String).str.replace_all(formula, "${1}'${2}"))
-    return safe.write_csv().encode()
+    """The table as CSV, in which no text can become a spreadsheet formula."""
+    return defuse_formulas(changes).write_csv().encode()

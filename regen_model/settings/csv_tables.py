@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from regen_model.clock import format_clock
 from regen_model.errors import InputError
 from regen_model.files.decode import decode
+from regen_model.files.formulas import restore_text
 from regen_model.files.numbers import decimal_mark, read_number, read_whole_number
 from regen_model.files.sheet import LINE, PADDING, SURPLUS, Sheet, read_sheet
 from regen_model.files.times import time_reader
@@ -50,7 +51,7 @@ def read_rows(
     for line, row in cells.items():
         for name, text in row.items():
             try:
-                row[name] = readers.get(kinds[name], str)(text)
+                row[name] = readers.get(kinds[name], restore_text)(text)
             except ValueError as error:
                 raise InputError(f"{path}, line {line}: {name} {quoted(text)} {error}") from None
     return {line: row for line, row in cells.items() if row}

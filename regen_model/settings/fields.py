@@ -1,11 +1,13 @@
 """What the schema says of its own fields, for loading and for documenting them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
+from regen_model.settings.operation import OPERATION_SECTIONS
 from regen_model.settings.section import Timed
 
 # A curve is a table of pairs; these are its columns in a CSV file.
@@ -22,14 +24,8 @@ class Shape:
     many: bool = False
     # The type of a single value, or of each in a list.
     kind: Any = None
-
-    @property
-    def is_table(self) -> bool:
-        """Whether a CSV file can stand for it: each of its columns holds a single value."""
-        if self.rows is None:
-            return self.curve
-        columns = [shape_of(self.rows, name) for name in self.rows.model_fields]
-        return all(column.kind is not None and not column.many for column in columns)
+    # Whether a CSV file can stand for it.
+    is_table: bool = False
 
 
 def shape_of(model: type[BaseModel], name: str) -> Shape:
@@ -41,8 +37,31 @@ def shape_of(model: type[BaseModel], name: str) -> Shape:
         return Shape(kind=kind)
     item = _bare(get_args(kind)[0])
     if _is_section(item):
-        return Shape(rows=item)
-    return Shape(curve=True) if get_origin(item) is tuple else Shape(many=True, kind=item)
+        columns = [shape_of(item, column) for column in item.model_fields]
+        flat = all(column.kind is not None and not column.many for column in columns)
+        return Shape(rows=item, is_table=flat and name not in OPERATION_SECTIONS)
+    if get_origin(item) is tuple:
+        return Shape(curve=True, is_table=True)
+    return Shape(many=True, kind=item)
+
+
+def column_order(model: type[BaseModel]) -> list[str]:
+    """A table's columns as people expect them: what a row is about, when, and then its values."""
+    return sorted(
+        model.model_fields,
+        key=lambda name: (shape_of(model, name).kind is not str, not is_clock(model, name)),
+    )
+
+
+def walk_sections(
+    model: type[BaseModel], prefix: str = ""
+) -> Iterator[tuple[str, type[BaseModel], Shape]]:
+    """The dotted name, model and shape of each section and list of rows, depth first."""
+    for name in model.model_fields:
+        shape = shape_of(model, name)
+        if inner := shape.section or shape.rows:
+            yield f"{prefix}{name}", inner, shape
+            yield from walk_sections(inner, f"{prefix}{name}.")
 
 
 def is_clock(model: type[BaseModel], name: str) -> bool:

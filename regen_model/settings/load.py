@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from regen_model.errors import InputError
 from regen_model.files.wording import name_key, quoted, suggestion
-from regen_model.settings.fields import CURVE_COLUMNS, Shape, shape_of
+from regen_model.settings.fields import CURVE_COLUMNS, Shape, shape_of, walk_sections
 from regen_model.settings.input import InputSettings
 from regen_model.settings.operation import OPERATION_SECTIONS
 from regen_model.settings.schema import Settings
@@ -113,18 +113,14 @@ def _read_table(shape: Shape, name: str, at: Location, origin: _Origin) -> list[
 
 
 def _hint(name: str, model: type[BaseModel]) -> str:
-    homes = [section for section, key in _all_keys(Settings, "") if key == name]
+    homes = [
+        path
+        for path, home, shape in walk_sections(Settings)
+        if shape.section and name in home.model_fields
+    ]
     if homes:
         return f" here; it belongs under {' or '.join(f'[{home}]' for home in homes)}"
     return suggestion(name, model.model_fields) or f"; there are {', '.join(model.model_fields)}"
-
-
-def _all_keys(model: type[BaseModel], section: str) -> list[tuple[str, str]]:
-    keys = [(section, name) for name in model.model_fields if section]
-    for name in model.model_fields:
-        if inner := shape_of(model, name).section:
-            keys += _all_keys(inner, f"{section}.{name}".lstrip("."))
-    return keys
 
 
 def _validate(model: type[_Model], data: Any, at: Location, origin: _Origin) -> _Model:

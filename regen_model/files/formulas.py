@@ -1,0 +1,21 @@
+"""Keeping text in a written CSV file from being run as a spreadsheet formula."""
+
+import re
+
+import polars as pl
+
+# A spreadsheet may split at semicolons or tabs instead of commas, so each starts a cell too.
+_CELL_START = r"(^|[;\t\r\n])"
+_FORMULA = r"([\s\x00-\x1f\x22]*[=+\-@\uff1d\uff0b\uff0d\uff20])"
+
+
+def defuse_formulas(table: pl.DataFrame) -> pl.DataFrame:
+    """The table with an apostrophe before any text that would start a formula."""
+    return table.with_columns(
+        pl.col(pl.String).str.replace_all(_CELL_START + _FORMULA, "${1}'${2}")
+    )
+
+
+def restore_text(text: str) -> str:
+    """Text as it was before `defuse_formulas`."""
+    return re.sub(f"{_CELL_START}'{_FORMULA}", r"\1\2", text)

@@ -1,0 +1,153 @@
+"""Settings and tables to start from, filled with what is inferred from a feed."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import polars as pl
+from pydantic import BaseModel
+
+from regen_model.energy.supply import lay_supply
+from regen_model.errors import InputError
+from regen_model.files.formulas import defuse_formulas
+from regen_model.files.sheet import PADDING
+from regen_model.gtfs.feed import Feed
+from regen_model.network.build import build_network
+from regen_model.network.names import Names
+from regen_model.network.railway import Network, line_names
+from regen_model.settings.describe import commented_settings, toml_value
+from regen_model.settings.fields import column_order, walk_sections
+from regen_model.settings.input import InputSettings
+from regen_model.settings.schema import Settings
+
+SETTINGS_FILE = "regen.toml"
+
+_PREAMBLE = """\
+## Settings for regen. As written, they give the same result as no settings at all.
+## To change one, remove the # before it. The CSV tables beside this file are in use already:
+## fill in what you know, and leave the rest blank. Their note column is only for you.
+## substations.csv lists those assumed at 750 V. Correct them, or delete its rows to have them
+## spread anew for another voltage or spacing.
+"""
+
+
+def starter_files(feed: Feed, reading: InputSettings) -> dict[str, bytes]:
+    """The settings file and its tables by name. `reading` is how the feed had to be read."""
+    defaults = Settings()
+    network = build_network(feed, defaults.network)
+    labels = _station_labels(network)
+    tracks = _track_rows(network, labels)
+    filled = {
+        "network.track_lengths": tracks,
+        "physics.speed_limits": tracks,
+        "physics.gradients": tracks,
+        "supply.substations": _substation_rows(network, labels, defaults),
+    }
+    given: dict[str, object] = {
+        f"input.{key}": value for key, value in reading.model_dump(exclude_defaults=True).items()
+    }
+    files = {}
+    for path, model, shape in walk_sections(Settings):
+        if shape.is_table:
+            given[path] = name = f"{path.rpartition('.')[2]}.csv"
+            files[name] = _table(model, filled.get(path, pl.DataFrame()))
+    examples = {
+        "physics.stock": list(
+            _blocks("physics.stock", network, f"mass_t = {defaults.physics.train.mass_t}")
+        ),
+        "supply.lines": list(
+            _blocks("supply.lines", network, f'preset = "{defaults.supply.preset}"')
+        ),
+    }
+    return {SETTINGS_FILE: (_PREAMBLE + commented_settings(given, examples)).encode(), **files}
+
+
+def write_starter(files: dict[str, bytes], folder: Path) -> None:
+    """Write all the files, or none if any is there already."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; give a folder with --out")
+    taken = [name for name in files if (folder / name).exists() or (folder / name).is_symlink()]
+    if taken:
+        raise InputError(
+            f"{folder} already has {', '.join(taken)}, which may hold your work; "
+            "give another folder with --out"
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        with (folder / name).open("xb") as stream:
+            stream.write(content)
+
+
+def _station_labels(network: Network) -> pl.Series:
+    """Each station's name where that tells it from all others, else its id."""
+    names = Names(network.stations, network.stops, network.routes)
+    labels = []
+    for station, station_id, name in network.stations.select(
+        "station", "station_id", "name"
+    ).rows():
+        label = station_id
+        with suppress(InputError):
+            plain = name.isprintable() and name == name.strip(PADDING) and "'" not in name[:1]
+            if plain and names.station(name, "") == station:
+                label = name
+        labels.append(label)
+    return pl.Series(labels, dtype=pl.String)
+
+
+def _track_rows(network: Network, labels: pl.Series) -> pl.DataFrame:
+    """Each pair of neighbours once, with the value left for the operator."""
+    segments = network.segments.unique(["from_station", "to_station"], keep="first")
+    rows = []
+    for line, title in line_names(network).items():
+        own = segments.filter(line=line)
+        for start, end, length_m in _along_the_line(own.drop("line").sort(pl.all()).rows()):
+            ends = " to ".join(network.stations["name"][station] for station in (start, end))
+            rows.append((labels[start], labels[end], f"Line {title}, {ends}: {length_m:.0f} m"))
+    return pl.DataFrame(
+        rows, dict.fromkeys(("from_station", "to_station", "note"), pl.String), orient="row"
+    )
+
+
+def _along_the_line(segments: list[tuple[int, int, float]]) -> Iterator[tuple[int, int, float]]:
+    """The segments as a train would meet them, from a terminal and one branch after another."""
+    onward: dict[int, dict[int, float]] = {}
+    for start, end, length_m in segments:
+        onward.setdefault(start, {})[end] = onward.setdefault(end, {})[start] = length_m
+    pending = sorted(onward, key=lambda station: (len(onward[station]) == 1, -station))
+    while pending:
+        if onward[here := pending[-1]]:
+            there, length_m = onward[here].popitem()
+            del onward[there][here]
+            pending.append(there)
+            yield here, there, length_m
+        else:
+            pending.pop()
+
+
+def _substation_rows(network: Network, labels: pl.Series, defaults: Settings) -> pl.DataFrame:
+    routes = network.routes.group_by("line").agg(route=pl.col("route_id").min())
+    substations = lay_supply(network, defaults.supply).substations.join(
+        routes, on="line", maintain_order="left"
+    )
+    return substations.select(
+        "route",
+        station=labels.gather(substations["station"]),
+        note=pl.format("assumed, at {}", network.stations["name"].gather(substations["station"])),
+    )
+
+
+def _blocks(path: str, network: Network, setting: str) -> Iterator[str]:
+    for (_,), routes in network.routes.sort("line", "route_id").group_by(
+        "line", maintain_order=True
+    ):
+        yield from (f"[[{path}]]", f"routes = {toml_value(routes['route_id'].to_list())}", setting)
+
+
+def _table(model: type[BaseModel], rows: pl.DataFrame) -> bytes:
+    """With a byte-order mark, without which Excel would garble the names."""
+    columns = [*column_order(model), "note"]
+    table = pl.concat(
+        [pl.DataFrame(schema=dict.fromkeys(columns, pl.String)), rows], how="diagonal"
+    )
+    return codecs.BOM_UTF8 + defuse_formulas(table).write_csv().encode()
