@@ -3,11 +3,11 @@
 import time
 
 
-def wait_for(condition, timeout_s=120):
+def wait_for(condition, timeout_s=120, pause_s=0.1):
     """The condition's first true value."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"still false after {timeout_s} s")
-        time.sleep(0.1)
+        time.sleep(pause_s)
     return value

@@ -58,7 +58,7 @@ def run(
 ) -> None:
     """Re-time a feed, verify it, and write it with a report."""
     from regen_flows.cli.launch import launched
-    from regen_model.pipeline.comparison import comparison_table, outcome_lines
+    from regen_model.pipeline.comparison import comparison_table, finding_lines, outcome_lines
 
     overrides = {
         "date": date,
@@ -77,7 +77,7 @@ def run(
         from regen_flows.retime import retime_flow
 
         result = retime_flow(**vars(launch), out=out.absolute())
-    say()
+    say("\n".join(["", *finding_lines(result.summary), ""]))
     print_table(*comparison_table(result.summary))
     say()
     for line in outcome_lines(result.summary):
@@ -96,10 +96,16 @@ def evaluate(
 ) -> None:
     """Score a timetable by the power flow, without changing it."""
     from regen_flows.cli.launch import launched
+    from regen_model.pipeline.comparison import energy_table, finding_lines
 
     overrides = {"date": date, "delay_sd_s": delay_sd, "seed": seed}
     with launched(feed, config, overrides, store, progress_on_stderr=as_json) as launch:
         from regen_flows.retime import evaluate_flow
 
         summary = evaluate_flow(**vars(launch))
-    print_json(summary)
+    if as_json:
+        print_json(summary)
+        return
+    say("\n".join(["", *finding_lines(summary), ""]))
+    say(f"{summary['trips']:,} trips on {summary['date']}:")
+    print_table(*energy_table(summary["candidates"]["published"]))

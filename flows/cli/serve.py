@@ -55,7 +55,7 @@ def publish(
     is_new = accept_publication(store, name, snapshot)
     latest = latest_publication(store, name)
     if not is_new and latest is not None and latest.state != "new":
-        say(f"{name} already has this content; no run is needed.")
+        say(f"{name} already has this content; no new run was started.")
         return
     try:
         api_url = joined_api_url() or served_api_url(store)

@@ -1,7 +1,6 @@
 """`regen verify`."""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit
@@ -17,26 +16,19 @@ def verify(
     as_json: AsJson = False,
 ) -> None:
     """Check that NEW is OLD re-timed within the rules, on every date. Exit 1 if it is not."""
-    from tempfile import TemporaryDirectory
-
     from regen_model.errors import InputError
-    from regen_model.gtfs.read import read_feed
     from regen_model.pipeline.comparison import rules_table
-    from regen_model.pipeline.snapshot import take_snapshot
+    from regen_model.pipeline.snapshot import read_feed_at
     from regen_model.settings.load import load_settings
-    from regen_model.store.layout import create_store
     from regen_model.verify.report import verify_feeds
 
     settings = load_settings(config)
     feeds = []
-    with TemporaryDirectory(prefix="regen-") as folder:
-        store = create_store(Path(folder))
-        for source in (old, new):
-            snapshot = take_snapshot(store, source, settings.download)
-            try:
-                feeds.append(read_feed(store.root / snapshot.path, settings.input))
-            except InputError as error:
-                raise InputError(f"{snapshot.origin}: {error}") from None
+    for role, source in (("OLD", old), ("NEW", new)):
+        try:
+            feeds.append(read_feed_at(source, settings))
+        except InputError as error:
+            raise InputError(f"in {role}: {error}") from None
     verification = verify_feeds(feeds[0], feeds[1], settings)
     if as_json:
         print_json({"violations": verification.violations} | asdict(verification))

@@ -50,7 +50,9 @@ def schedule_zone(config: Config, store: Store, feed: ServedFeed) -> str:
     return known.read_text() if known.exists() else "UTC"
 
 
-def deployment_of(config: Config, store: Store, feed: ServedFeed) -> RunnerDeployment:
+def deployment_of(
+    config: Config, store: Store, feed: ServedFeed, timezone: str
+) -> RunnerDeployment:
     """Applying it again changes the one that is there."""
     on_publication = DeploymentEventTrigger(
         name=f"Re-time {feed.name} when it is published",
@@ -62,7 +64,7 @@ def deployment_of(config: Config, store: Store, feed: ServedFeed) -> RunnerDeplo
         retime_published_feed,
         name=feed.name,
         parameters={"config": str(config.path), "feed": feed.name},
-        schedules=nightly(config, feed, schedule_zone(config, store, feed)),
+        schedules=nightly(config, feed, timezone),
         triggers=[on_publication],
         tags=[_tag(store)],
         paused=False,

@@ -3,6 +3,7 @@
 import datetime as dt
 import time
 import uuid
+from pathlib import Path
 from typing import Any
 
 from regen_flows.environment import ask_prefect
@@ -27,6 +28,10 @@ def feed_resource(feed: str) -> str:
     return f"regen.feed.{feed}"
 
 
+def announce_lock(store: Store, feed: str) -> Path:
+    return store.lock(f"announce-{feed}")
+
+
 def accept_publication(store: Store, feed: str, snapshot: Snapshot) -> bool:
     """Make a feed the one that runs start from. False if it already is."""
     if run_id := run_that_wrote(store, snapshot):
@@ -39,7 +44,7 @@ def accept_publication(store: Store, feed: str, snapshot: Snapshot) -> bool:
 
 def announce(store: Store, feed: str, api_url: str) -> None:
     """Emit the event for the feed's latest publication, unless that has been done."""
-    with locked(store.lock(f"announce-{feed}")):
+    with locked(announce_lock(store, feed)):
         publication = latest_publication(store, feed)
         if publication is None or publication.state != "new":
             return

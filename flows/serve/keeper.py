@@ -5,14 +5,15 @@ import threading
 import time
 
 from regen_flows.serve.config import Config
-from regen_flows.serve.deployments import deployment_of
-from regen_flows.serve.events import accept_publication, announce
+from regen_flows.serve.deployments import deployment_of, schedule_zone
+from regen_flows.serve.events import accept_publication, announce, announce_lock
 from regen_flows.serve.notify import notify
 from regen_flows.serve.recovery import crash_dead_runs, recover
 from regen_flows.serve.watcher import Watcher
 from regen_model.errors import InputError, RegenError
 from regen_model.settings.operation import ServedFeed
 from regen_model.store.layout import Store
+from regen_model.store.locks import locked
 from regen_model.store.publications import Publication, latest_publication
 
 logger = logging.getLogger("regen_model.serve")
@@ -24,38 +25,35 @@ class FeedKeeper:
     def __init__(self, config: Config, store: Store, feed: ServedFeed, api_url: str) -> None:
         self._config, self._store, self._feed, self._api_url = config, store, feed, api_url
         self._watcher = Watcher(config, store, feed) if feed.source else None
-        self._next_look = 0.0
         self._scheduled_for = _digest_of(latest_publication(store, feed.name))
+        self.timezone = schedule_zone(config, store, feed)
         self._orphans = recover(config, store, feed.name, api_url)
         self._troubles: dict[str, str] = {}
 
     def keep(self, stopped: threading.Event) -> None:
         """No fault ends the loop, and each is reported once for as long as it lasts."""
+        poll_s = self._config.settings.serve.poll_s
         duties = {
-            "Source failed": self._watch,
-            "Publication not announced": self._announce,
-            "Schedule not updated": self._reschedule,
-            "Runs not checked": self._check_orphans,
+            "Publication not announced": (self._announce, poll_s),
+            "Schedule not updated": (self._reschedule, poll_s),
+            "Runs not checked": (self._check_orphans, poll_s),
         }
-        while not stopped.is_set():
-            for name, duty in duties.items():
-                try:
-                    duty()
-                except Exception as error:
-                    if not stopped.is_set():
-                        self._report(name, error)
-                else:
-                    self._troubles.pop(name, None)
-            stopped.wait(self._config.settings.serve.poll_s)
+        if self._watcher is not None:
+            duties = {"Source failed": (self._watch, self._watcher.interval_s)} | duties
+        due = dict.fromkeys(duties, 0.0)
+        while not stopped.wait(max(0.0, min(due.values()) - time.monotonic())):
+            trouble = min(due, key=due.__getitem__)
+            duty, interval_s = duties[trouble]
+            try:
+                duty()
+                self._troubles.pop(trouble, None)
+            except Exception as error:
+                if not stopped.is_set():
+                    self._report(trouble, error)
+            due[trouble] = time.monotonic() + interval_s
 
     def _watch(self) -> None:
-        if self._watcher is None:
-            return
-        if time.monotonic() < self._next_look:
-            if "Source failed" in self._troubles:
-                raise RegenError(self._troubles["Source failed"])
-            return
-        self._next_look = time.monotonic() + self._watcher.interval_s
+        assert self._watcher is not None
         if snapshot := self._watcher.look():
             try:
                 if accept_publication(self._store, self._feed.name, snapshot):
@@ -70,8 +68,12 @@ class FeedKeeper:
     def _reschedule(self) -> None:
         latest = _digest_of(latest_publication(self._store, self._feed.name))
         if latest != self._scheduled_for:
-            deployment_of(self._config, self._store, self._feed).apply()
-            self._scheduled_for = latest
+            timezone = schedule_zone(self._config, self._store, self._feed)
+            if timezone != self.timezone:
+                # Applying replaces the trigger, which would miss an event sent meanwhile.
+                with locked(announce_lock(self._store, self._feed.name)):
+                    deployment_of(self._config, self._store, self._feed, timezone).apply()
+            self._scheduled_for, self.timezone = latest, timezone
 
     def _check_orphans(self) -> None:
         if self._orphans:

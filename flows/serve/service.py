@@ -72,10 +72,10 @@ def _run(
         pause_on_shutdown=False,
     )
     retire_deployments(config, store)
-    for feed in settings.feeds:
-        runner.add_deployment(deployment_of(config, store, feed))
     api_url = os.environ["PREFECT_API_URL"].rstrip("/")
     keepers = [FeedKeeper(config, store, feed, api_url) for feed in settings.feeds]
+    for feed, keeper in zip(settings.feeds, keepers, strict=True):
+        runner.add_deployment(deployment_of(config, store, feed, keeper.timezone))
     stopped = threading.Event()
     for keeper in keepers:
         threading.Thread(target=keeper.keep, args=[stopped], daemon=True).start()

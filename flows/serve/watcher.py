@@ -11,12 +11,12 @@ from regen_flows.serve.config import Config, expanded, shown
 from regen_model.errors import InputError
 from regen_model.gtfs.read import read_feed
 from regen_model.pipeline.download import download, is_url
-from regen_model.pipeline.snapshot import UnreadableFeedError, keep_content, take_snapshot
+from regen_model.pipeline.snapshot import keep_content, take_snapshot
 from regen_model.settings.operation import ServedFeed
 from regen_model.store.durable import write_durably
 from regen_model.store.layout import Store
 from regen_model.store.manifest import digest
-from regen_model.store.publications import Snapshot
+from regen_model.store.publications import Snapshot, put_source
 
 logger = logging.getLogger("regen_model.serve")
 
@@ -62,12 +62,7 @@ class Watcher:
 
     def look(self) -> Snapshot | None:
         """The feed, if it is whole and its content is new."""
-        try:
-            snapshot = self._at_url() if is_url(self._source) else self._on_disk()
-        except UnreadableFeedError as error:
-            if not self._stays_unreadable(error):
-                return None
-            snapshot = error.snapshot
+        snapshot = self._at_url() if is_url(self._source) else self._on_disk()
         if snapshot is None:
             return None
         self._unreadable = None
@@ -88,7 +83,10 @@ class Watcher:
         if fetched is None:
             return None
         self._found = replace(self._taken, conditions=fetched.conditions)
-        return keep_content(self._store, fetched.content, self._shown)
+        try:
+            return keep_content(self._store, fetched.content, self._shown)
+        except InputError as error:
+            return self._once_corrupt(self._shown, digest(fetched.content), str(error))
 
     def _on_disk(self) -> Snapshot | None:
         source = self._config.beside(self._source)
@@ -101,24 +99,25 @@ class Watcher:
             return None
         newest = source if unpacked else Path(max(changed, key=listing.__getitem__))
         self._found = replace(self._taken, listing=listing)
-        snapshot = take_snapshot(self._store, newest, self._config.settings.download)
-        if _listing(source)[0] != listing:
-            return None
-        if newest.suffix.lower() != ".zip":
+        try:
+            snapshot = take_snapshot(self._store, newest, self._config.settings.download)
             # Only a zip shows by itself that it is whole.
-            try:
-                read_feed(
-                    self._store.root / snapshot.path, self._config.settings_of(self._feed).input
-                )
-            except InputError as error:
-                raise UnreadableFeedError(str(error), snapshot) from None
-        return snapshot
+            if newest.suffix.lower() != ".zip":
+                reading = self._config.settings_of(self._feed).input
+                read_feed(self._store.root / snapshot.path, reading)
+        except InputError as error:
+            return self._once_corrupt(str(newest), digest(repr(listing).encode()), str(error))
+        return snapshot if _listing(source)[0] == listing else None
 
-    def _stays_unreadable(self, error: UnreadableFeedError) -> bool:
-        if self._unreadable is None or self._unreadable[0] != error.snapshot.digest:
-            logger.warning("%s: waiting, as this may be half written: %s", self._feed.name, error)
-            self._unreadable = error.snapshot.digest, time.monotonic()
-        return time.monotonic() - self._unreadable[1] >= self._config.settings.serve.half_written_s
+    def _once_corrupt(self, origin: str, version: str, problem: str) -> Snapshot | None:
+        """Nothing while it may be half written; then a snapshot whose run fails with the cause."""
+        if self._unreadable is None or self._unreadable[0] != version:
+            logger.warning("%s: waiting, as this may be half written: %s", self._feed.name, problem)
+            self._unreadable = version, time.monotonic()
+        if time.monotonic() - self._unreadable[1] < self._config.settings.serve.half_written_s:
+            return None
+        path = put_source(self._store, "unreadable.txt", problem.encode(errors="replace"))
+        return Snapshot(path, origin, version, problem)
 
 
 def _listing(source: Path) -> tuple[Listing, bool]:

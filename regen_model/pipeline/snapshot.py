@@ -1,62 +1,50 @@
-"""Copying a feed into the store, from a file, a folder or a URL."""
+"""Taking a feed from a file, a folder or a URL, and keeping a copy of it in the store."""
 
-import io
 import re
-import zipfile
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 from regen_model.errors import InputError
+from regen_model.gtfs.feed import Feed
+from regen_model.gtfs.read import read_feed
 from regen_model.gtfs.source import read_members, source_digest
+from regen_model.gtfs.write import zip_files
 from regen_model.pipeline.download import download, is_url, without_credentials
 from regen_model.settings.operation import DownloadSettings
+from regen_model.settings.schema import Settings
 from regen_model.store.layout import Store
 from regen_model.store.publications import Snapshot, put_source
 
 
-class UnreadableFeedError(InputError):
-    """Not a whole feed: corrupt, or still being written. Its copy is named by its bytes."""
-
-    def __init__(self, message: str, snapshot: Snapshot) -> None:
-        super().__init__(message)
-        self.snapshot = snapshot
+def read_feed_at(feed: str, settings: Settings) -> Feed:
+    """A feed that is only looked at, and so needs no copy."""
+    return read_feed(_reached(feed, settings.download), settings.input)
 
 
 def take_snapshot(store: Store, feed: str | Path, settings: DownloadSettings) -> Snapshot:
     """The feed as it is now."""
-    if is_url(feed):
-        origin = without_credentials(str(feed))
-        fetched = download(str(feed), origin, settings, {})
-        assert fetched is not None
-        return keep_content(store, fetched.content, origin)
-    if "://" in str(feed):
-        raise InputError(f"{without_credentials(str(feed))}: only http and https URLs are read")
-    path = Path(feed).expanduser()
-    try:
-        if path.is_dir():
-            return keep_content(store, _zipped(read_members(path)), f"{path.resolve()}/")
-        return keep_content(store, path.read_bytes(), str(path.absolute()))
-    except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
-        if error.filename != str(path):
-            raise
-        raise InputError(f"the feed {feed} cannot be read: {error.strerror}") from None
+    source = _reached(feed, settings)
+    if isinstance(source, bytes):
+        return keep_content(store, source, without_credentials(str(feed)))
+    if source.is_dir():
+        return keep_content(store, zip_files(read_members(source)), f"{source.resolve()}/")
+    # Refuses what is no feed, or is past a limit, before any of it is held in memory.
+    source_digest(source)
+    return keep_content(store, source.read_bytes(), str(source.absolute()))
 
 
 def keep_content(store: Store, content: bytes, origin: str) -> Snapshot:
     """`origin` is a URL without credentials or a path, that of a folder ending in a slash."""
     origin = origin.encode(errors="replace").decode()
-    name = PurePosixPath(unquote(origin) if is_url(origin) else origin).name.lstrip(".")[-60:]
-    if zipfile.is_zipfile(io.BytesIO(content)) and not name.lower().endswith((".zip", ".xlsx")):
+    name = PurePosixPath(unquote(origin) if is_url(origin) else origin).name
+    name = re.sub(r"[\x00-\x1f]", "", name)[-60:].lstrip(".") or "feed"
+    if content.startswith(b"PK\x03") and not name.lower().endswith(".zip"):
         name += ".zip"
-    path = put_source(store, name or "feed", content)
+    path = put_source(store, name, content)
     try:
         return Snapshot(path, origin, source_digest(store.root / path))
     except InputError as error:
-        message = str(error).replace(str(store.root / path), origin)
-        raise UnreadableFeedError(
-            message if name in message else f"{origin}: {message}",
-            Snapshot(path, origin, PurePosixPath(path).parent.name),
-        ) from None
+        raise InputError(str(error).replace(str(store.root / path), origin)) from None
 
 
 def feed_name(snapshot: Snapshot) -> str:
@@ -64,10 +52,12 @@ def feed_name(snapshot: Snapshot) -> str:
     return re.sub(r"[^\w-]+", "-", PurePosixPath(snapshot.path).stem).strip("-") or "feed"
 
 
-def _zipped(members: dict[str, bytes]) -> bytes:
-    """Without dates, so that equal folders give equal bytes."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, content in members.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
-    return buffer.getvalue()
+def _reached(feed: str | Path, settings: DownloadSettings) -> Path | bytes:
+    if "://" not in str(feed):
+        return Path(feed).expanduser()
+    origin = without_credentials(str(feed))
+    if not is_url(feed):
+        raise InputError(f"{origin}: only http and https URLs are read")
+    fetched = download(str(feed), origin, settings, {})
+    assert fetched is not None
+    return fetched.content

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Literal
 
+from regen_model.errors import InputError
 from regen_model.store.durable import write_durably
 from regen_model.store.layout import Store
 from regen_model.store.locks import locked
@@ -24,6 +25,8 @@ class Snapshot:
     origin: str
     # Of the files within, so the same however they were packed.
     digest: str
+    # Why it could not be read at all. The copy then holds only this message.
+    problem: str | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ def put_source(store: Store, name: str, content: bytes) -> str:
 
 def source_file(store: Store, snapshot: Snapshot) -> Path:
     """The copy, if it is still what was written."""
+    if snapshot.problem is not None:
+        raise InputError(snapshot.problem)
     path = store.root / snapshot.path
     if not path.is_file() or digest(path.read_bytes()) != path.parent.name:
         raise DamagedArtifactError(f"{path} is missing or damaged; publish the feed again")

@@ -1,0 +1,41 @@
+"""The `regen` command as a user runs it, and a feed small enough for that."""
+
+import io
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from regen_model.example.line8 import example_files
+
+REGEN = str(Path(sys.executable).with_name("regen"))
+
+
+def environment(**extra):
+    """Never the Prefect server of whoever runs the tests."""
+    return {name: os.environ[name] for name in os.environ if not name.startswith("PREFECT")} | extra
+
+
+def regen(*arguments, cwd, status=0, **extra):
+    done = subprocess.run(
+        [REGEN, *map(str, arguments)],
+        cwd=cwd,
+        env=environment(**extra),
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def tiny_feed(seed=0, compression=zipfile.ZIP_DEFLATED, trains=16, **replaced):
+    """A zip's bytes. A keyword replaces the file of that name."""
+    files = example_files(trains, seed) | {f"{name}.txt": text for name, text in replaced.items()}
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", compression) as archive:
+        for name, text in files.items():
+            archive.writestr(name, text)
+    return buffer.getvalue()

@@ -1,0 +1,82 @@
+"""A real `regen serve`, with its own Prefect server on a free loopback port."""
+
+import json
+import re
+import signal
+import subprocess
+from contextlib import suppress
+
+import httpx
+import psutil
+
+from tests.flows.command import REGEN, environment, regen
+from tests.waiting import wait_for
+
+
+class Serving:
+    def __init__(self, folder, password=None):
+        self.folder, self.password = folder, password
+        self.log = folder / "serve.log"
+        self.extra = {"PREFECT_API_AUTH_STRING": password} if password else {}
+
+    def start(self):
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(
+                [REGEN, "serve"],
+                cwd=self.folder,
+                env=environment(**self.extra),
+                stdout=log,
+                stderr=log,
+            )
+        self.url = self.wait(lambda: re.search(r"UI is at (\S+)", self.log.read_text()))[1]
+
+    def stop(self):
+        """Its exit status, and the processes that outlived it."""
+        if self.process.poll() is not None:
+            return self.process.returncode, []
+        children = psutil.Process(self.process.pid).children(recursive=True)
+        self.process.send_signal(signal.SIGTERM)
+        status = self.process.wait(90)
+        return status, psutil.wait_procs(children, 10)[1]
+
+    def kill(self):
+        """As a power cut would."""
+        children = psutil.Process(self.process.pid).children(recursive=True)
+        self.process.kill()
+        self.process.wait()
+        for child in children:
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+
+    def wait(self, condition):
+        def while_serving():
+            assert self.process.poll() is None, self.log.read_text()
+            return condition()
+
+        return wait_for(while_serving, 240, pause_s=0.5)
+
+    def ask(self, path, **body):
+        auth = tuple(self.password.split(":")) if self.password else None
+        response = httpx.post(f"{self.url}/api{path}", json=body, auth=auth, timeout=60)
+        return response.raise_for_status().json() if response.content else None
+
+    def runs(self, feed, *states):
+        """The feed's flow runs, the earliest first."""
+        query = {"deployments": {"name": {"any_": [feed]}}, "sort": "EXPECTED_START_TIME_ASC"}
+        return [
+            run for run in self.ask("/flow_runs/filter", **query) if run["state_type"] in states
+        ]
+
+    def ended(self, feed, number):
+        """Wait for the feed's first, second, ... run to end."""
+        states = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
+        return self.wait(lambda: self.runs(feed, *states)[number - 1 :])[0]
+
+    def of_run(self, what, run):
+        return self.ask(f"/{what}/filter", flow_runs={"id": {"any_": [run["id"]]}})
+
+    def current(self, feed):
+        return json.loads((self.folder / ".regen" / "current" / feed / "summary.json").read_text())
+
+    def regen(self, *arguments, status=0):
+        return regen(*arguments, cwd=self.folder, status=status, **self.extra)
