@@ -15,9 +15,7 @@ from regen_model.errors import InputError
 from regen_model.files.wording import counted
 
 if TYPE_CHECKING:
-    from regen_model.gtfs.feed import Feed
     from regen_model.intake.check import Survey
-    from regen_model.settings.schema import Settings
 
 FeedSource = Annotated[
     str, Argument(metavar="FEED", help="A GTFS zip, folder or http(s) URL, or a timetable table.")
@@ -40,10 +38,11 @@ def check(
 ) -> None:
     """Say what is in a feed, what a run would assume and what is wrong, without optimising."""
     from regen_model.intake.check import survey_feed
+    from regen_model.pipeline.snapshot import read_feed_at
     from regen_model.settings.load import load_settings
 
     settings = load_settings(config, date=date, strict=strict or None)
-    survey = survey_feed(_read(feed, settings), settings)
+    survey = survey_feed(read_feed_at(feed, settings), settings)
     if as_json:
         print_json(asdict(survey))
     else:
@@ -65,27 +64,14 @@ def init(
 ) -> None:
     """Write commented settings, and tables filled with what is inferred from a feed, to edit."""
     from regen_model.intake.starter import SETTINGS_FILE, starter_files, write_starter
+    from regen_model.pipeline.snapshot import read_feed_at
     from regen_model.settings.load import load_settings
 
     settings = load_settings(config)
-    files = starter_files(_read(feed, settings), settings.input)
+    files = starter_files(read_feed_at(feed, settings), settings.input)
     write_starter(files, out)
     say(f"Wrote {out / SETTINGS_FILE} and {counted(len(files) - 1, 'table')} beside it.")
     say(f"Edit them, then check and run with --config {shlex.quote(str(out / SETTINGS_FILE))}")
-
-
-def _read(source: str, settings: "Settings") -> "Feed":
-    from regen_model.gtfs.read import read_feed
-
-    if "://" not in source:
-        return read_feed(Path(source).expanduser(), settings.input)
-    from regen_model.pipeline.download import download, is_url, without_credentials
-
-    if not is_url(source):
-        raise InputError(f"{without_credentials(source)}: only http and https URLs are read")
-    fetched = download(source, without_credentials(source), settings.download, {})
-    assert fetched is not None
-    return read_feed(fetched.content, settings.input)
 
 
 def _print_survey(survey: "Survey") -> None:

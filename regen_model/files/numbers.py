@@ -24,7 +24,7 @@ def decimal_mark(values: Iterable[str], separator: str) -> str | None:
     # Semicolons are what spreadsheets separate with where the comma is the decimal mark.
     if "," in doubtful:
         return "," if separator == ";" else None
-    return "."
+    return None if doubtful and separator == ";" else "."
 
 
 def read_number(text: str, mark: str | None) -> str:
@@ -46,8 +46,9 @@ def read_number(text: str, mark: str | None) -> str:
 
 def read_whole_number(text: str, mark: str | None) -> int:
     """The number, which may have been saved as 12.0, 1.2E1 or 1,200."""
-    if either := _EITHER.fullmatch(_compact(text)):
-        mark = mark if either[0].endswith("000") else "." if either[1] == "," else mark
+    either = _EITHER.fullmatch(_compact(text))
+    if either and not either[0].endswith("000"):
+        mark = mark or _OTHER[either[1]]
     number = Decimal(read_number(text, mark))
     if number != number.to_integral_value() or abs(number) >= 10**18:
         raise ValueError("is not a whole number")

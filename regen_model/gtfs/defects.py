@@ -23,6 +23,11 @@ DEFECTS: Schema = {
 LATEST_S = 5 * DAY_S
 
 _Check = tuple[str, pl.Expr, pl.Expr]
+_STRAY_CHECK = (
+    "stray_call",
+    pl.lit(True),
+    pl.lit("a row beside its own belongs to no trip, and may be its call with a mistyped trip_id"),
+)
 
 
 def find_defects(sheets: Sheets, trips: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
@@ -46,6 +51,7 @@ def find_defects(sheets: Sheets, trips: pl.DataFrame, calls: pl.DataFrame) -> pl
             _call_checks(sheets),
             ["arrival_time", "departure_time", "stop_sequence"],
         ),
+        *_search(sheets, "stop_times.txt", _beside_strays(trips, calls), [_STRAY_CHECK], None),
         *_search(sheets, "stop_times.txt", _timed(calls), _order_checks(), None),
         *_search(
             sheets,
@@ -126,6 +132,18 @@ def _call_checks(sheets: Sheets) -> list[_Check]:
             pl.lit(f"a time is more than {LATEST_S // DAY_S} days into the service day"),
         ),
     ]
+
+
+def _beside_strays(trips: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+    """Lone rows of no trip, each under the id of a trip beside it that lacks its stop_sequence."""
+    lone = (pl.col("first") & pl.col("last")) | pl.col("trip_id").is_null()
+    strays = calls.filter(lone, pl.col("arrival_s").is_not_null()).join(
+        trips, on="trip_id", how="anti"
+    )
+    beside = pl.concat(
+        strays.select("line", "stop_sequence", row=pl.col("row") + step) for step in (-1, 1)
+    ).join(calls.select("row", "trip_id"), on="row")
+    return beside.join(calls, on=["trip_id", "stop_sequence"], how="anti").sort("line", "row")
 
 
 def _timed(calls: pl.DataFrame) -> pl.DataFrame:

@@ -11,11 +11,13 @@ from regen_model.files.sheet import Sheet
 from regen_model.gtfs.mend import replace_values
 from regen_model.gtfs.reference import FIELDS
 
+_NUMBER = re.compile(r"[0-9]{1,20}(?:[.,][0-9]{1,8})?(?:e\+?[0-9]{1,2})?")
+
 
 def relink_ids(sheets: dict[str, Sheet]) -> dict[str, Sheet]:
     """Give each reference that matches no id the spelling of the one id it must mean.
 
-    Where any column holds two spellings, such as 07 and 7, they are taken to be different ids.
+    Where one column has two spellings of a number, such as 07 and 7, they are different ids.
     """
     sheets = dict(sheets)
     fields = [(file, field) for file in sheets for field in FIELDS[file]]
@@ -34,8 +36,10 @@ def relink_ids(sheets: dict[str, Sheet]) -> dict[str, Sheet]:
         if all(values.is_empty() for values in loose.values()):
             continue
         spellings = {_loose_key(text): text for text in ids}
-        for values in (ids, *references.values()):
-            for doubled in _doubled_keys(values):
+        for doubled in _doubled_keys(ids):
+            del spellings[doubled]
+        for values in references.values():
+            for doubled in filter(_NUMBER.fullmatch, _doubled_keys(values)):
                 spellings.pop(doubled, None)
         for (file, column), values in loose.items():
             found = {text: spellings.get(_loose_key(text)) for text in values}
@@ -50,6 +54,6 @@ def _doubled_keys(values: pl.Series) -> list[str]:
 
 def _loose_key(text: str) -> str:
     plain = unicodedata.normalize("NFKC", text).casefold().removeprefix("'")
-    if re.fullmatch(r"[0-9]{1,20}(?:[.,][0-9]{1,20})?(?:e\+?[0-9]{1,2})?", plain):
-        return str(Decimal(plain.replace(",", ".")).normalize())
+    if _NUMBER.fullmatch(plain):
+        return f"{Decimal(plain.replace(',', '.')).normalize():f}"
     return plain

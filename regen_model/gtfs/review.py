@@ -11,7 +11,7 @@ from regen_model.errors import InputError
 from regen_model.files.sheet import LINE
 from regen_model.files.wording import counted, quoted
 from regen_model.findings import Finding
-from regen_model.gtfs.calendar import calendar_faults
+from regen_model.gtfs.calendar import WEEKDAYS, calendar_faults
 from regen_model.gtfs.reference import FIELDS
 from regen_model.gtfs.sheets import Sheets
 
@@ -81,6 +81,12 @@ def review_rows(sheets: Sheets, stops: pl.DataFrame, rail_calls: pl.DataFrame) -
             yield from _list("warning", "unreadable", sheet.name, rows, 3)
     yield from _repeated_ids(sheets)
     yield from _loose_rows(sheets)
+    calendar = sheets["calendar.txt"]
+    open_days = calendar.rows.filter(
+        pl.any_horizontal(calendar.column(day).is_null() for day in WEEKDAYS)
+    )
+    rows = open_days.select(line=LINE, message=pl.lit("a blank weekday is read as no service"))
+    yield from _list("warning", "blank_weekday", calendar.name, rows, 0)
     unplaced = stops.filter(pl.col("lat").is_null()).join(rail_calls, on="stop_id", how="semi")
     message = pl.format("stop '{}' has no usable coordinates", pl.col("stop_id").str.head(60))
     unplaced = unplaced.with_columns(message=message).sort("line")

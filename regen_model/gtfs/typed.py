@@ -5,7 +5,7 @@ Each table also has the `line` that a row came from, and may have an id twice.
 
 import polars as pl
 
-from regen_model.files.sheet import LINE, SURPLUS, Sheet
+from regen_model.files.sheet import LINE, PADDING, SURPLUS, Sheet
 from regen_model.gtfs.feed import ROUTES, SHAPES, STOP_TIMES, STOPS, TRANSFERS, TRIPS
 from regen_model.gtfs.times import seconds
 from regen_model.tables import Schema
@@ -25,7 +25,7 @@ def type_stops(sheet: Sheet) -> pl.DataFrame:
     return _select(
         sheet,
         STOPS,
-        stop_name=sheet.column("stop_name").str.strip_chars(),
+        stop_name=sheet.column("stop_name").str.strip_chars(PADDING),
         parent_station=pl.when(real).then(parent),
         **_position(sheet, "stop_lat", "stop_lon"),
     )
@@ -34,7 +34,8 @@ def type_stops(sheet: Sheet) -> pl.DataFrame:
 def type_routes(sheet: Sheet, rail_route_types: tuple[int, ...]) -> pl.DataFrame:
     """`ROUTES`, each named as passengers know it."""
     names = (
-        sheet.column(name).str.strip_chars() for name in ("route_short_name", "route_long_name")
+        sheet.column(name).str.strip_chars(PADDING)
+        for name in ("route_short_name", "route_long_name")
     )
     route_type = pl.col("route_type").cast(pl.Int64, strict=False)
     color = sheet.column("route_color")

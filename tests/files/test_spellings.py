@@ -38,8 +38,12 @@ def test_a_doubtful_number_is_refused(column):
         read_number(column[0], decimal_mark(column, ","))
 
 
+def test_a_point_before_three_digits_is_doubtful_among_semicolons():
+    assert decimal_mark(["950", "1.200"], ";") is None
+
+
 def test_whole_numbers():
-    assert [read_whole_number(text, ".") for text in ("12.0", "1.2E1", "1,200")] == [12, 12, 1200]
+    assert [read_whole_number(text, None) for text in ("12.0", "1.2E1", "1,200")] == [12, 12, 1200]
     with pytest.raises(ValueError, match="not a whole number"):
         read_whole_number("1.5", ".")
 

@@ -69,6 +69,12 @@ def test_stop_times_of_no_trip_are_reported_and_kept():
     assert unzipped(write_feed(feed, feed.stop_times))["stop_times.txt"].count(b"late") == 3
 
 
+def test_a_trip_that_lost_a_call_to_a_mistyped_id_is_held():
+    feed = read(edited("stop_times.txt", "down,13:00:00", "dwn,13:00:00"))
+    assert feed.trips.drop_nulls("defect")["trip_id"].to_list() == ["down"]
+    assert {finding.line for finding in feed.findings} == {5}
+
+
 def test_a_faulty_bus_is_only_a_warning():
     [finding] = read(edited("stop_times.txt", "bus,07:09:00", "bus,06:09:00")).findings
     assert (finding.level, finding.line) == ("warning", 12)

@@ -143,6 +143,7 @@ def test_a_mistyped_time_is_a_defect_and_no_other_order_of_stations():
     [
         (TABLE.replace("distance_m", "x"), "line 1: a timetable table needs distance_m"),
         (TABLE.replace("01,Est", ",Est"), "line 4: the train is blank"),
+        (TABLE.replace("distance_m", "km"), "read as distance_km, .* running at 33,333"),
         (TABLE.replace("2250", "far"), "line 4: distance_m 'far' is not a number"),
         (TABLE.replace("2250", '"2,250"'), "line 4: distance_m '2,250' could have a decimal or"),
         (with_distances("km", 5, 1, 7, 2, 2, 7, 1, 5), "line 2: the distances .* neither rise"),

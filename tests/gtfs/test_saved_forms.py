@@ -101,7 +101,7 @@ WHOLE_FEED = {
     "zeros lost in one file": edited("stop_times.txt", ",00", ","),
     "zeros lost in the calendar": edited("calendar.txt", "\n01,", "\n1,"),
     "ids as decimals": edited("stop_times.txt", ",002,", ",2.0,"),
-    "ids in another case": edited("trips.txt", "M,01", "m,01"),
+    "ids in another case": edited("trips.txt", "M,01,up", "m,01,up"),
 }
 FORMS = WHOLE_FEED | {
     form: {name: save(text) for name, text in CLEAN.items()} for form, save in EVERY_FILE.items()

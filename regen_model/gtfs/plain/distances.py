@@ -12,7 +12,9 @@ from regen_model.gtfs.plain.columns import METRES_IN
 _METRES_PER_DEGREE = 111_195.0
 # Open sea, so that nobody takes the schematic layout for a map.
 _ORIGIN = (2.0, -25.0)
+# The share of trips that must fit a reading of the distances.
 _MOST = 0.75
+_SLOWEST_M_S, _FASTEST_M_S = 0.3, 150.0
 
 
 def measure(calls: pl.DataFrame, column: str, file: str) -> tuple[pl.DataFrame, list[Finding]]:
@@ -23,13 +25,20 @@ def measure(calls: pl.DataFrame, column: str, file: str) -> tuple[pl.DataFrame, 
     runs, meaning = _read_runs(calls, file)
     calls = calls.with_columns(run=runs)
     findings = []
+    speed = _usual_speed(calls)
     if column not in METRES_IN:
-        column = _infer_unit(calls)
+        column = "distance_km" if speed is not None and speed < _SLOWEST_M_S else "distance_m"
         message = (
             f"distances are read in {column.removeprefix('distance_')}, by the trains' speeds; to "
             "say so, head the column distance_m, distance_km, distance_mi or distance_ft"
         )
         findings.append(Finding("assumption", "distance_unit", message, file))
+    if speed is not None and not _SLOWEST_M_S <= speed * METRES_IN[column] <= _FASTEST_M_S:
+        raise InputError(
+            f"{file}: read as {column}, the distances have trains running at "
+            f"{speed * METRES_IN[column] * 3.6:,.2f} km/h. Check the column's unit, and write its "
+            "numbers with no mark between the thousands"
+        )
     if meaning:
         findings.append(Finding("assumption", "distance_meaning", meaning, file))
     # What one trip leaves blank is known from the others on the same track.
@@ -80,11 +89,11 @@ def _read_runs(calls: pl.DataFrame, file: str) -> tuple[pl.Expr, str | None]:
     )
 
 
-def _infer_unit(calls: pl.DataFrame) -> str:
-    """No train averages under 0.3 m/s, or over 300 m/s."""
+def _usual_speed(calls: pl.DataFrame) -> float | None:
+    """In the table's unit of distance for each second."""
     time_s = pl.coalesce("arrival_s", "departure_s").diff().over("trip_id")
     speed = calls.select((pl.col("run") / pl.when(time_s > 0).then(time_s)).median()).item()
-    return "distance_km" if speed is not None and speed < 0.3 else "distance_m"
+    return None if speed is None else float(speed)
 
 
 def lay_out(calls: pl.DataFrame) -> pl.DataFrame:
