@@ -2,7 +2,7 @@
 
 Times are written as shifts from the published timetable. A right pair's (5)-(12) and a left
 pair's (23)-(30) are the same inequalities once the trains are named by what they do: one leaves
-at d after accelerating for alpha, the other arrives at a after braking for beta.
+at d and accelerates for alpha, the other arrives at a after braking for beta.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 import pyomo.environ as pyo
 
-from regen_model.mip.problem import OverlapProblem, movable_events
+from regen_model.mip.problem import OverlapProblem, Size, movable_events
 from regen_model.rules.table import FIXED, NO_LIMIT_S, leeway
 
 BIG_M = 1000
@@ -105,14 +105,14 @@ def literal_model(problem: OverlapProblem) -> Any:
         shift[event] = variable
 
     for (family,), windows in _posed_windows(problem).group_by("family", maintain_order=True):
-        _add(model, f"{family}_window", rule_windows(windows, shift))
+        add_family(model, f"{family}_window", rule_windows(windows, shift))
     pairs = _pairs(problem, model, shift)
     for pair_family in PAIR_FAMILIES:
-        _add(model, pair_family.__name__, [pair_family(pair) for pair in pairs])
+        add_family(model, pair_family.__name__, [pair_family(pair) for pair in pairs])
     return model
 
 
-def literal_size(problem: OverlapProblem) -> tuple[int, int, int]:
+def literal_size(problem: OverlapProblem) -> Size:
     """The binaries, constraints and continuous variables of the model, without building it."""
     meetings = problem.meetings.height
     constraints = _posed_windows(problem).height + len(PAIR_FAMILIES) * meetings
@@ -150,7 +150,7 @@ def _pairs(problem: OverlapProblem, model: Any, shift: list[Any]) -> list[Pair]:
     return pairs
 
 
-def _add(model: Any, name: str, rows: list[Any]) -> None:
+def add_family(model: Any, name: str, rows: list[Any]) -> None:
     """Add a constraint family. A row between events that cannot move is plain True."""
     family = pyo.Constraint(range(len(rows)))
     model.add_component(name, family)

@@ -15,6 +15,9 @@ from regen_model.tables import Flags, Ints, Schema, conform, ints
 EVENTS: Schema = {"event": pl.Int64, "trip": pl.Int64, "time_s": pl.Int64}
 SHIFTS: Schema = {"event": pl.Int64, "shift_s": pl.Int64}
 
+# A model's binaries, constraints and continuous variables.
+Size = tuple[int, int, int]
+
 
 @dataclass(frozen=True)
 class OverlapProblem:
@@ -60,9 +63,31 @@ def pose_problem(day: Day, rules: Rules, meetings: pl.DataFrame) -> OverlapProbl
     return OverlapProblem(events, conform(rules.windows, WINDOWS), conform(meetings, MEETINGS))
 
 
-def shift_table(shifts: Ints) -> pl.DataFrame:
-    """One shift per event, as a table."""
-    return pl.DataFrame({"event": np.arange(len(shifts)), "shift_s": shifts}, schema=SHIFTS)
+def solution_of(
+    shifts: Ints,
+    overlap_s: int,
+    bound_s: int,
+    size: Size,
+    nodes: int,
+    seconds: float,
+) -> OverlapSolution:
+    """The solution with these figures, and the status and findings that follow from them."""
+    proven = overlap_s >= bound_s
+    not_improved = Finding(
+        "warning",
+        "overlap_not_improved",
+        "The overlap model found nothing better than the published timetable in its time limit.",
+    )
+    return OverlapSolution(
+        pl.DataFrame({"event": np.arange(len(shifts)), "shift_s": shifts}, schema=SHIFTS),
+        "optimal" if proven else "time_limit",
+        overlap_s,
+        bound_s,
+        *size,
+        nodes,
+        seconds,
+        () if proven or shifts.any() else (not_improved,),
+    )
 
 
 def movable_events(problem: OverlapProblem) -> Flags:

@@ -1,64 +1,78 @@
 """Solve the overlap problem within a time limit."""
 
+import logging
 import math
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.contrib.solver.common.factory import SolverFactory
 
-from regen_model.findings import Finding
-from regen_model.mip.literal import literal_model, literal_size
-from regen_model.mip.problem import OverlapProblem, OverlapSolution, is_feasible, shift_table
+from regen_model.errors import VerificationError
+from regen_model.mip.pieces import (
+    Piece,
+)
+from regen_model.mip.problem import OverlapProblem, OverlapSolution, is_feasible, solution_of
+from regen_model.mip.start import STEPS
+from regen_model.mip.system import System
+from regen_model.mip.tighten import propagate
 from regen_model.pairs.meetings import overlaps_s
 from regen_model.settings.mip import MipSettings
+
+logger = logging.getLogger(__name__)
+
+_REPORT_EVERY_S = 5.0
 
 
 def solve_overlap(
     problem: OverlapProblem, settings: MipSettings, time_limit_s: float, seed: int
 ) -> OverlapSolution:
-    """The best shifts found in the time, which covers building the model."""
+    """The best shifts found within the time limit, which covers building the model."""
     started = time.monotonic()
-    meetings = problem.meetings
-    best = np.zeros(problem.events.height, dtype=np.int64)
-    bound_s = int(meetings.select("accelerating_s", "braking_s").min_horizontal().sum())
-    nodes = 0
-    if meetings.height:
-        model = literal_model(problem)
-        result = SolverFactory(settings.solver).solve(
-            model,
-            time_limit=max(0.01, started + time_limit_s - time.monotonic()),
-            rel_gap=0,
-            abs_gap=0.95,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            solver_options={"random_seed": seed},
-        )
-        nodes = result.extra_info.mip_node_count
-        if result.objective_bound is not None:
-            bound_s = math.floor(min(bound_s, result.objective_bound + 0.01))
-        if result.incumbent_objective is not None:
-            result.solution_loader.load_vars()
-            values = np.zeros(len(best))
-            values[list(model.shift)] = [pyo.value(shift) for shift in model.shift.values()]
-            for threshold in (0.5, 0.25, 0.75):
-                shifts = np.floor(values + threshold).astype(np.int64)
-                gain = overlaps_s(meetings, shifts).sum() - overlaps_s(meetings, best).sum()
-                if gain > 0 and is_feasible(problem, shifts):
-                    best = shifts
-    overlap_s = int(overlaps_s(meetings, best).sum())
-    unchanged = Finding(
-        "warning",
-        "overlap_not_improved",
-        "The overlap model found nothing better than the published timetable in its time limit.",
-    )
-    return OverlapSolution(
-        shift_table(best),
-        "optimal" if overlap_s >= bound_s else "time_limit",
-        overlap_s,
-        bound_s,
-        *literal_size(problem),
-        nodes,
-        time.monotonic() - started,
-        () if best.any() or overlap_s >= bound_s else (unchanged,),
-    )
+    deadline = started + time_limit_s
+    # Pyomo is slow to import, and most processes that name this stage never run it.
+    from regen_model.mip.forms import solve_literal, solve_strong
+    from regen_model.mip.solvers import check_solver
+
+    check_solver(settings.solver)
+    solve = solve_literal if settings.form == "literal" else solve_strong
+    with _reporting(started, time_limit_s) as report:
+        (shifts, bound_s, nodes), size = solve(problem, settings.solver, deadline, seed, report)
+    shifts = shifts[: problem.events.height]
+    if not is_feasible(problem, shifts):
+        raise VerificationError("The overlap model's timetable breaks one of its own constraints")
+    overlap_s = int(overlaps_s(problem.meetings, shifts).sum())
+    published_s = int(overlaps_s(problem.meetings, np.zeros_like(shifts)).sum())
+    if overlap_s <= published_s:
+        shifts, overlap_s = np.zeros_like(shifts), published_s
+    if bound_s is None:
+        bound_s = int(problem.meetings.select("accelerating_s", "braking_s").min_horizontal().sum())
+    return solution_of(shifts, overlap_s, bound_s, size, nodes, time.monotonic() - started)
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from disk, so that no time limit has to cover it."""
+    reach, trips = np.array([1, 1, 0]), np.arange(2)
+    meetings = np.array([[0, 1, 1, 2, 2]])
+    system = propagate(System(-reach, reach, np.array([[0, 1, -1, 1]]), meetings[:0], meetings))
+    piece = Piece(system, trips, trips, trips, np.zeros_like(reach), bound_s=2)
+    for step, _ in STEPS:
+        step(piece, math.inf, np.random.default_rng(0))
+
+
+@contextmanager
+def _reporting(started: float, time_limit_s: float) -> Iterator[Callable[[str], None]]:
+    """Log, every few seconds, whatever was last said to the function that this gives."""
+    news, over = ["reducing the model"], threading.Event()
+
+    def keep_reporting() -> None:
+        while not over.wait(_REPORT_EVERY_S):
+            progress = min(1.0, (time.monotonic() - started) / time_limit_s)
+            logger.info("Overlap: %s", news[-1], extra={"progress": progress})
+
+    threading.Thread(target=keep_reporting, daemon=True).start()
+    try:
+        yield news.append
+    finally:
+        over.set()

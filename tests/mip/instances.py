@@ -1,12 +1,12 @@
 """Small overlap problems, and their optimum by trying every timetable."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 
 from regen_model.mip.problem import pose_problem
-from regen_model.network.day import DAY_CALLS, Day
 from regen_model.pairs.meetings import MEETINGS
 from regen_model.rules.table import FIXED, WINDOWS, Rules
 
@@ -39,7 +39,7 @@ def problem_of(trips, limits, meetings):
         for leaving, arriving, alpha, beta, *side in meetings
     ]
     return pose_problem(
-        Day(table.cast({name: DAY_CALLS[name] for name in table.columns})),
+        SimpleNamespace(calls=table),
         Rules(pl.DataFrame(windows, schema=WINDOWS, orient="row")),
         pl.DataFrame(rows, schema=MEETINGS, orient="row"),
     )

@@ -1,0 +1,77 @@
+"""The solver's part of the work: whole pieces, which it may prove, and time windows of others."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from regen_model.mip.literal import literal_model
+from regen_model.mip.pieces import Piece, merged, section, time_windows, with_shifts
+from regen_model.mip.problem import OverlapProblem, movable_events
+from regen_model.mip.repair import complete
+from regen_model.mip.solvers import Answer, solve_model
+from regen_model.mip.strong import strong_model
+from regen_model.mip.system import part, system_of
+from regen_model.mip.tighten import eliminate, merge_links, tighten
+
+# A window that takes longer is left with the best found, so that the others get their turn.
+_WINDOW_S_PER_MEETING = 0.02
+
+
+class Assignment(NamedTuple):
+    """A piece to be solved whole, or else in windows of so many meetings."""
+
+    piece: Piece
+    window_meetings: int | None
+    seed: int
+
+
+def work_through(assignments: list[Assignment], solver: str, deadline: float) -> list[Piece]:
+    """The pieces after their turns. Each may take its share of the time that is left."""
+    done = []
+    for number, (piece, window_meetings, seed) in enumerate(assignments):
+        share = piece.size / sum(later.piece.size for later in assignments[number:])
+        turn_ends = deadline - (1 - share) * (deadline - time.monotonic())
+        if window_meetings is None:
+            done.append(solved(piece, solver, turn_ends, seed))
+        else:
+            done.append(solved_in_windows(piece, window_meetings, solver, turn_ends, seed))
+    return done
+
+
+def solved(piece: Piece, solver: str, deadline: float, seed: int) -> Piece:
+    """The piece after the solver has had all of it in the strong form, with its best as a start."""
+    if piece.proven or time.monotonic() >= deadline:
+        return piece
+    moves = part(piece.system, np.ones(piece.system.size, dtype=np.bool_), piece.shifts)
+    tightened, node = tighten(moves)
+    system, kept = eliminate(tightened)
+    nodes = np.arange(system.size)
+    answer = solve_model(strong_model(system, nodes), system, nodes, solver, deadline, seed, True)
+    shifts = piece.shifts + complete(tightened, kept, answer.shifts)[node]
+    return with_shifts(piece, shifts)._replace(
+        bound_s=piece.bound_s if answer.bound_s is None else min(piece.bound_s, answer.bound_s),
+        branch_nodes=piece.branch_nodes + answer.branch_nodes,
+    )
+
+
+def solved_in_windows(
+    piece: Piece, meetings: int, solver: str, deadline: float, seed: int
+) -> Piece:
+    """The piece after the solver has had each time window of it, with the rest held."""
+    for inside in time_windows(piece, meetings, np.random.default_rng(seed)):
+        if (now := time.monotonic()) >= deadline:
+            break
+        turn_ends = min(deadline, now + _WINDOW_S_PER_MEETING * meetings)
+        piece = merged(piece, [solved(section(piece, inside), solver, turn_ends, seed)])
+    return piece
+
+
+def solved_literally(problem: OverlapProblem, solver: str, deadline: float, seed: int) -> Answer:
+    """What the solver makes of the paper's form, with no start."""
+    started = time.monotonic()
+    model, system = literal_model(problem), merge_links(system_of(problem))
+    # Reading the answer back takes time in proportion to the model, as building it did.
+    deadline -= (time.monotonic() - started) / 2
+    events = np.flatnonzero(movable_events(problem))
+    return solve_model(model, system, events, solver, deadline, seed, False)

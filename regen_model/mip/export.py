@@ -1,0 +1,28 @@
+"""Writing the model to a file that any MIP solver reads."""
+
+from pathlib import Path
+
+from regen_model.errors import InputError
+from regen_model.mip.literal import literal_model
+from regen_model.mip.pieces import reduce_problem
+from regen_model.mip.problem import OverlapProblem
+from regen_model.mip.strong import strong_model
+from regen_model.settings.mip import MipSettings
+
+
+def export_model(problem: OverlapProblem, settings: MipSettings, path: Path) -> None:
+    """Write the whole model in the chosen form, as LP or MPS by the path's suffix."""
+    file_format = path.suffix.lower().removeprefix(".")
+    if file_format not in ("lp", "mps"):
+        raise InputError(f"{path}: a model's file name must end in .lp or .mps")
+    if settings.form == "literal":
+        model = literal_model(problem)
+    else:
+        reduction = reduce_problem(problem)
+        model = strong_model(reduction.whole.system, reduction.events)
+    if not len(model.overlap):
+        raise InputError("There is no model to write: no two phases can be made to overlap")
+    try:
+        model.write(str(path), format=file_format, io_options={"symbolic_solver_labels": True})
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from error
