@@ -1,6 +1,7 @@
 """Markdown for Prefect's artifacts, in which a feed's own words stay plain text."""
 
 import re
+from base64 import b64encode
 from collections.abc import Iterable, Sequence
 
 # All that can begin markup, HTML, an entity or an automatic link.
@@ -14,3 +15,7 @@ def escaped(text: object) -> str:
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [map(escaped, header), ["---"] * len(header), *(map(escaped, row) for row in rows)]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def markdown_picture(description: str, svg: bytes) -> str:
+    return f"![{escaped(description)}](data:image/svg+xml;base64,{b64encode(svg).decode()})"

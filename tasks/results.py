@@ -11,7 +11,7 @@ from prefect.utilities.annotations import quote
 from regen_model.findings import Finding
 from regen_model.pipeline.comparison import Summary, comparison_table, outcome_lines, rules_table
 from regen_model.pipeline.runs import RunResult
-from regen_tasks.markdown import escaped, markdown_table
+from regen_tasks.markdown import escaped, markdown_picture, markdown_table
 
 _MOST_FINDINGS = 200
 
@@ -27,7 +27,7 @@ def _create_artifacts(feed: str, result: RunResult) -> None:
         "comparison": _comparison(summary),
         "rule-check": markdown_table(*rules_table(summary["verification"])),
         "data-warnings": _findings(summary),
-        # CHART: "chart": f"![Power over the day](data:image/png;base64,{...})"
+        "chart": markdown_picture("Power over the day, and the saving by hour", result.chart_svg),
     }
     for name, markdown in pages.items():
         description = escaped(f"{name.replace('-', ' ').capitalize()}: {feed}, run {result.run_id}")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from regen_flows.cli import example, history, intake, maintenance, run, serve, verify
+from regen_flows.cli import example, history, intake, maintenance, report, run, serve, verify
 from regen_flows.cli.terminal import complain
 from regen_model.errors import InputError, RegenError
 
@@ -28,6 +28,7 @@ for command in (
     example.example,
     serve.serve,
     serve.publish,
+    report.report,
     history.runs,
     history.show,
     history.diff,

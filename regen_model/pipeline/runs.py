@@ -17,6 +17,7 @@ from regen_model.pipeline import plan
 from regen_model.pipeline.download import is_url
 from regen_model.pipeline.runner import LocalRunner
 from regen_model.pipeline.snapshot import feed_name, take_snapshot
+from regen_model.report.render import REPORT, power_picture, render_report
 from regen_model.settings.operation import OPERATION_SECTIONS
 from regen_model.settings.schema import Settings
 from regen_model.store.export import SUMMARY, check_out_folder, checksums, write_folder
@@ -55,6 +56,8 @@ class RunResult:
     run_id: str
     summary: dict[str, Any]
     files: dict[str, bytes]
+    # The power over the day and the saving by hour.
+    chart_svg: bytes
 
 
 def run_locally(
@@ -93,7 +96,8 @@ def retime_run(request: RunRequest) -> RunResult:
         summary = _completed(retimed.summary, recording.run_id, runner.steps)
         summary["source"] = {"origin": request.snapshot.origin, "digest": request.snapshot.digest}
         files = dict(retimed.files)
-        # REPORT: files["report.html"] = render_report(summary, runner.load(retimed.evidence_id))
+        evidence = runner.load(retimed.evidence_id)
+        files[REPORT] = render_report(summary | {"files": checksums(files)}, evidence)
         summary["files"] = checksums(files)
         files[SUMMARY] = json.dumps(summary, indent=2, ensure_ascii=False).encode() + b"\n"
         output = Manifest("output", 1, {name: put_bytes(store, files[name]) for name in files}, {})
@@ -102,7 +106,7 @@ def retime_run(request: RunRequest) -> RunResult:
         if written_digest != request.snapshot.digest:
             mark_own_output(store, written_digest, recording.run_id)
         recording.complete(summary, output.artifact_id, retimed.evidence_id)
-    return RunResult(recording.run_id, summary, files)
+    return RunResult(recording.run_id, summary, files, power_picture(evidence))
 
 
 @contextmanager

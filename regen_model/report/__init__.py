@@ -1,0 +1,1 @@
+"""The evidence for a timetable, as one HTML file and as pictures."""
