@@ -44,8 +44,11 @@ class Simulator:
         powered = np.intersect1d(self._line, ints(supply.edges["line"])).tolist()
         self._circuits = {line: circuit_of(supply, line) for line in powered}
 
-    def spans(self, errors_s: Ints | int = 0) -> Iterator[Span]:
-        """The flow, line after line and in order of time, with each run late by its error."""
+    def spans(self, errors_s: Ints | int = 0, most: int | None = None) -> Iterator[Span]:
+        """The flow, line after line and in order of time, with each run late by its error.
+
+        With `most`, a line has about that many spans, spread over its day.
+        """
         start_s = self._start_s + errors_s
         until_s = np.where(self._goes_on, np.roll(start_s, -1), start_s + self._run_s)
         end_s = np.maximum(until_s, start_s + self._moving_s)
@@ -64,6 +67,7 @@ class Simulator:
                 runs = np.flatnonzero(self._line == line)
                 first_s = int(start_s[runs].min()) // _SPAN_S * _SPAN_S
                 times_s = range(first_s, int(end_s[runs].max()), _SPAN_S)
+                times_s = times_s[:: max(len(times_s) // most, 1) if most else 1]
                 yield from pool.map(solve, [line] * len(times_s), [runs] * len(times_s), times_s)
 
     def balance(self, errors_s: Ints | int = 0) -> Balance:

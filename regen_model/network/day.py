@@ -53,9 +53,7 @@ class Day:
 
 def select_day(network: Network, selection: Selection, earlier: tuple[Retiming, ...] = ()) -> Day:
     """The calls of the selection's services. A trip that `earlier` re-timed stays as it left it."""
-    settled = pl.concat(
-        [pl.DataFrame(schema=dict(CALL_SHIFTS)), *(retiming.shifts for retiming in earlier)]
-    )
+    settled = joined_shifts(earlier)
     wanted = within(selection, pl.col("departure_s").first().over("trip"))
     if selection.routes:
         names = Names(network.stations, network.stops, network.routes)
@@ -77,6 +75,12 @@ def select_day(network: Network, selection: Selection, earlier: tuple[Retiming, 
         .with_row_index("call")
     )
     return Day(conform(calls, DAY_CALLS), settled, tuple(_rounding_warning(calls)))
+
+
+def joined_shifts(retimings: tuple[Retiming, ...]) -> pl.DataFrame:
+    """The CALL_SHIFTS of several days' retimings, which have no call in common."""
+    nothing = pl.DataFrame(schema=dict(CALL_SHIFTS))
+    return pl.concat([nothing, *(retiming.shifts for retiming in retimings)])
 
 
 def event_times_s(calls: pl.DataFrame) -> Ints:

@@ -50,7 +50,9 @@ def build_rules(
             single_track_windows(scope),
         ]
     )
-    return Rules(_in_terms_of_day(windows, network, day), tuple(_findings(scope)))
+    involved = pl.concat([windows["from_event"], windows["to_event"]]).unique() // 2
+    services = calls.filter(pl.col("call").is_in(involved.implode()))["service_id"].unique().sort()
+    return Rules(_in_terms_of_day(windows, network, day), tuple(_findings(scope)), tuple(services))
 
 
 def _in_terms_of_day(windows: pl.DataFrame, network: Network, day: Day) -> pl.DataFrame:

@@ -34,6 +34,8 @@ class Rules:
 
     windows: pl.DataFrame
     findings: tuple[Finding, ...] = ()
+    # The services of all the rail trips that a window involves, fixed ones too.
+    services: tuple[str, ...] = ()
 
 
 def leeway(windows: pl.DataFrame) -> tuple[Ints, Ints, Ints, Ints]:
@@ -60,3 +62,8 @@ def broken(windows: pl.DataFrame, shifts: Ints) -> Flags:
     with_fixed = np.append(shifts, 0)
     difference = with_fixed[target] - with_fixed[source]
     return (difference < low) | (difference > high)
+
+
+def shift_table(shifts: Ints) -> pl.DataFrame:
+    """An optimiser's answer: `event` and `shift_s`, for every event of the day."""
+    return pl.DataFrame({"event": np.arange(len(shifts)), "shift_s": shifts})

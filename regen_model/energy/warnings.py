@@ -1,0 +1,51 @@
+"""What an energy engineer should know of a power flow."""
+
+import polars as pl
+
+from regen_model.energy.assess import Energy
+from regen_model.findings import Finding
+from regen_model.network.railway import Network
+
+# A smaller rise is within what the simulation can tell.
+_NOTABLE_RISE = 1.005
+
+
+def supply_warnings(energy: Energy) -> list[Finding]:
+    """Seconds in which the supply was too weak, or the power flow did not converge."""
+    balance, findings = energy.balance, []
+    if balance.weak_seconds:
+        message = (
+            f"The supply is too weak for its load in {balance.weak_seconds:,} seconds, and falls to "
+            f"{energy.lowest_v:.0f} V. The {balance.unserved_kwh:,.0f} kWh that trains could not "
+            "draw are counted as drawn. Check the supply, the train and the distances"
+        )
+        findings.append(Finding("warning", "weak_supply", message))
+    delayed = sum(days.unconverged_seconds for days in energy.delayed)
+    if balance.unconverged_seconds or delayed:
+        message = (
+            f"The power flow did not converge in {balance.unconverged_seconds:,} seconds of the day, "
+            f"and {delayed:,} of the delayed days. Their last estimate is used"
+        )
+        findings.append(Finding("warning", "unconverged", message))
+    return findings
+
+
+def peak_warnings(network: Network, published: Energy, retimed: Energy) -> list[Finding]:
+    """The substations whose peaks rise."""
+    findings = []
+    for column, span in (("peak_15min_kw", "15 min"), ("peak_1s_kw", "1 s")):
+        risen = (
+            retimed.substations.select("station", after=column)
+            .with_columns(before=published.substations[column])
+            .filter(pl.col("after") > _NOTABLE_RISE * pl.col("before"))
+            .sort(pl.col("before") - pl.col("after"))
+        )
+        if len(risen):
+            station, after_kw, before_kw = risen.row(0)
+            message = (
+                f"The {span} peak rises at {len(risen)} of {len(retimed.substations)} substations, "
+                f"most at {network.stations['name'][station]}: from {before_kw:,.0f} to "
+                f"{after_kw:,.0f} kW"
+            )
+            findings.append(Finding("warning", "peak_rises", message))
+    return findings

@@ -1,0 +1,169 @@
+"""One move of the search: lift some runs out of the field, re-time them, and put them back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from regen_model.compiled import inlined, kernel
+from regen_model.search.field import Field, add_run, price_pulse
+from regen_model.search.lanes import LANES, filled, load, most, store
+from regen_model.search.paths import (
+    ARCS,
+    NEVER,
+    ROW,
+    Stretch,
+    bound_stretch,
+    new_stretch,
+    take_cheapest,
+)
+from regen_model.search.pulses import REGENERATION, TRACTION, Pulses
+from regen_model.search.variables import Chains
+from regen_model.tables import Floats, Ints, Singles
+
+_RAMP = np.arange(LANES, dtype=np.float32)
+# 0 up to the middle, then NEVER: read at an offset, it shuts the lanes above a bound.
+_SHUTTER = np.repeat(np.array([0, NEVER], dtype=np.float32), LANES)
+
+
+class Landscape(NamedTuple):
+    """All that a move reads. Runs are numbered as in the chains."""
+
+    chains: Chains
+    pulses: Pulses
+    field: Field
+    day_run: Ints
+    # By variable: the cost of each second added between the one before and it.
+    second_cost: Floats
+    # The cost of each second of shift or change, which keeps needless ones out.
+    reluctance: float
+    # The chance of each error, centred, between a train and the others. One weight means none.
+    blur: Singles
+    # Random numbers that the temperature scales.
+    noise: Singles
+
+
+class Heat(NamedTuple):
+    """How a batch of moves is made."""
+
+    seed: int
+    temperature_kj: float
+    # How many starts a trip tries.
+    tries: int
+    repeats: int
+
+
+@kernel
+def make_moves(land: Landscape, shifts: Ints, stretches: Ints, heat: Heat) -> int:
+    """Re-time each stretch, given as a first run and an end. Returns how many changed."""
+    np.random.seed(heat.seed)
+    move = new_stretch(2 * (stretches[:, 1] - stretches[:, 0]).max())
+    longest_s = np.diff(land.pulses.starts).max()
+    summed = np.zeros((longest_s + 2) * 2 * LANES, dtype=np.float32)
+    rows = np.zeros(2 * ROW, dtype=np.float32)
+    before = np.zeros(len(move.base), dtype=np.int64)
+    changed = 0
+    for _ in range(heat.repeats):
+        for stretch in np.random.permutation(len(stretches)):
+            first_run, end_run = stretches[stretch, 0], stretches[stretch, 1]
+            first, count = 2 * first_run, 2 * (end_run - first_run)
+            for i in range(count):
+                before[i] = shifts[first + i]
+            _add_runs(land, shifts, first_run, end_run, -1.0)
+            bound_stretch(land.chains, shifts, first, count, move)
+            _price_states(land, move, count, heat.temperature_kj)
+            _price_changes(land, move, first, count)
+            for run in range(first_run, end_run):
+                _price_run(land, move, land.day_run[run], 2 * (run - first_run) + 1, summed, rows)
+            take_cheapest(move, shifts, first, count, heat.tries)
+            _add_runs(land, shifts, first_run, end_run, 1.0)
+            differs = False
+            for i in range(count):
+                differs |= before[i] != shifts[first + i]
+            changed += differs
+    return changed
+
+
+@inlined
+def _add_runs(land: Landscape, shifts: Ints, first_run: int, end_run: int, sign: float) -> None:
+    for run in range(first_run, end_run):
+        change_s = shifts[2 * run + 1] - shifts[2 * run]
+        add_run(land.field, land.pulses, land.day_run[run], shifts[2 * run], change_s, sign)
+
+
+@inlined
+def _price_states(land: Landscape, move: Stretch, count: int, temperature_kj: float) -> None:
+    noises = len(land.noise) - LANES
+    at = np.random.randint(noises)
+    for i in range(count):
+        at = (at * 1103515245 + 12345) % noises
+        shift_s = load(_RAMP, 0) + move.base[i]
+        cost = (
+            most(shift_s, shift_s * -1.0) * land.reluctance + load(land.noise, at) * temperature_kj
+        )
+        shut = load(_SHUTTER, LANES - 1 - (move.high[i] - move.base[i]))
+        store(move.state_cost, i * LANES, cost + shut)
+
+
+@inlined
+def _price_changes(land: Landscape, move: Stretch, first: int, count: int) -> None:
+    for i in range(1, count):
+        for arc in range(move.step_high[i] - move.step_low[i] + 1):
+            change_s = move.step_low[i] + arc
+            cost = change_s * land.second_cost[first + i] + abs(change_s) * land.reluctance
+            store(move.arc_cost, (i * ARCS + arc) * LANES, filled(cost))
+
+
+@inlined
+def _price_run(
+    land: Landscape, move: Stretch, run: int, i: int, summed: Singles, rows: Singles
+) -> None:
+    """Add the cost of a run's two pulses to the arcs that lead to its arrival, at position i."""
+    pulses, kind = land.pulses, land.pulses.kind[run]
+    zero, arcs = pulses.option_zero[kind], move.step_high[i] - move.step_low[i] + 1
+    radius = len(land.blur) // 2
+    for side in (TRACTION, REGENERATION):
+        longest_s = 0.0
+        for arc in range(arcs):
+            longest_s = max(longest_s, pulses.length_s[zero + move.step_low[i] + arc, side])
+        seconds = int(np.ceil(longest_s))
+        anchor_s = pulses.departure_s[run] + move.base[i - 1]
+        if side == REGENERATION:
+            anchor_s = pulses.departure_s[run] + pulses.moving_s[zero] - 1 + move.base[i]
+        for block in range(2 if radius else 1):
+            price_pulse(
+                land.field,
+                pulses,
+                2 * kind + side,
+                anchor_s - radius + block * LANES,
+                seconds,
+                summed,
+                2 * LANES,
+                block * LANES,
+            )
+
+        for arc in range(arcs):
+            change_s = move.step_low[i] + arc
+            length_s = pulses.length_s[zero + change_s, side]
+            at, share = int(length_s) * 2 * LANES, length_s - int(length_s)
+            cost = load(summed, at) * (1 - share) + load(summed, at + 2 * LANES) * share
+            if radius:
+                store(rows, ROW, cost)
+                beyond = (
+                    load(summed, at + LANES) * (1 - share) + load(summed, at + 3 * LANES) * share
+                )
+                store(rows, ROW + LANES, beyond)
+                cost = filled(0.0)
+                for error in range(len(land.blur)):
+                    cost = cost + load(rows, ROW + error) * land.blur[error]
+            # From the lanes of the pulse's own time to those of the arrival.
+            offset = move.base[i] - move.base[i - 1] - change_s
+            if side == REGENERATION:
+                offset = pulses.moving_s[zero + change_s] - pulses.moving_s[zero] - change_s
+            if offset:
+                store(rows, LANES, cost)
+                if side == REGENERATION:
+                    store(rows, 0, filled(rows[LANES]))
+                    store(rows, 2 * LANES, filled(rows[2 * LANES - 1]))
+                cost = load(rows, LANES + min(max(offset, -LANES), LANES))
+            at = (i * ARCS + arc) * LANES
+            store(move.arc_cost, at, load(move.arc_cost, at) + cost)

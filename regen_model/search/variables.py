@@ -1,0 +1,151 @@
+"""The rules as the search sees them: chains of variables, and ties between the chains.
+
+Each run has two variables, the shifts of its departure and of its arrival. Every other event
+follows one of those. Runs are numbered along their trip, and a trip follows the one that its
+train worked before wherever the turn-around is tight.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from regen_model.network.day import Day
+from regen_model.physics.runs import Runs
+from regen_model.rules.table import FIXED, Rules, leeway
+from regen_model.tables import Flags, Ints, flags, ints, offsets
+
+
+class Chains(NamedTuple):
+    """Limits on variables 2r and 2r + 1, the departure and arrival of run r."""
+
+    low: Ints
+    high: Ints
+    # On the next variable less this one.
+    step_low: Ints
+    step_high: Ints
+    # From `tie_starts[v]`: limits on variable v less some variable that is not next to it.
+    tie_starts: Ints
+    tie_other: Ints
+    tie_low: Ints
+    tie_high: Ints
+
+
+class Variables(NamedTuple):
+    """The chains, and how they stand for a day."""
+
+    chains: Chains
+    # The row of the day's runs that each run is.
+    day_run: Ints
+    # Trip t has the runs from `trip_starts[t]`, and may be linked to trip t + 1.
+    trip_starts: Ints
+    linked: Flags
+    # The variable that each event of the day follows, or FIXED.
+    of_event: Ints
+
+
+def choose_variables(day: Day, runs: Runs, rules: Rules) -> Variables:
+    """Any shifts that keep the chains' limits keep the rules."""
+    movable = runs.runs.with_row_index("day_run").filter(
+        day.calls["movable"].gather(runs.runs["from_call"])
+    )
+    trips = movable.group_by("trip", maintain_order=True).agg(
+        "day_run", starts=2 * pl.col("from_call").first() + 1, ends=2 * pl.col("to_call").last()
+    )
+    turns = rules.windows.filter(pl.col("family") == "turnaround")
+    order, linked = _link_trips(trips, turns)
+    trips = trips[order]
+    day_run = np.concatenate([np.zeros(0, np.int64), *map(ints, trips["day_run"])])
+    of_event = _follow(day, runs.runs[day_run], turns)
+    trip_starts = offsets(ints(trips["day_run"].list.len()))
+    return Variables(
+        _chains(rules, of_event, 2 * len(day_run)), day_run, trip_starts, linked, of_event
+    )
+
+
+def _link_trips(trips: pl.DataFrame, turns: pl.DataFrame) -> tuple[Ints, Flags]:
+    """The trips in chains, tightest turn-around first, and which are followed by their next."""
+    numbered = trips.with_row_index("number")
+    candidates = (
+        turns.join(numbered.select(before="number", from_event="ends"), on="from_event")
+        .join(numbered.select(after="number", to_event="starts"), on="to_event")
+        .filter(pl.col("gap_s") >= 0)
+        .sort("gap_s", "before", "after")
+    )
+    following: dict[int, int] = {}
+    followers: set[int] = set()
+    for before, after in candidates.select("before", "after").iter_rows():
+        if before not in following and after not in followers:
+            following[before] = after
+            followers.add(after)
+    order: dict[int, bool] = {}
+    # Round the clock, turn-arounds can close a ring, which is then entered anywhere.
+    for trip in sorted(range(len(trips)), key=followers.__contains__):
+        while trip not in order:
+            after = following.get(trip, trip)
+            order[trip] = after != trip and after not in order
+            trip = after
+    return np.array(list(order), dtype=np.int64), np.array(list(order.values()), dtype=np.bool_)
+
+
+def _follow(day: Day, runs: pl.DataFrame, turns: pl.DataFrame) -> Ints:
+    from_call, to_call = ints(runs["from_call"]), ints(runs["to_call"])
+    of_event = np.full(2 * len(day.calls), FIXED)
+    of_event[2 * from_call + 1] = 2 * np.arange(len(runs))
+    of_event[2 * to_call] = 2 * np.arange(len(runs)) + 1
+    own = of_event != FIXED
+
+    # A passing point moves with the departure before it, and a terminal dwell keeps its length.
+    last_own = np.maximum.accumulate(np.where(own, np.arange(len(own)), 0))
+    of_event = np.where(np.repeat(flags(day.calls["movable"]), 2), of_event[last_own], FIXED)
+    first_arrivals = 2 * np.flatnonzero(flags(day.calls["first"]))
+    of_event[first_arrivals] = of_event[first_arrivals + 1]
+
+    # Where two trips share their terminal call, each owns one of its events.
+    source, target, low, high = leeway(turns)
+    for follower, leader in ((source, target), (target, source)):
+        shared = (low == high) & (follower != FIXED) & (leader != FIXED)
+        shared &= ~own[follower] & own[leader]
+        of_event[follower[shared]] = of_event[leader[shared]]
+    return of_event
+
+
+def _chains(rules: Rules, of_event: Ints, count: int) -> Chains:
+    source, target, low, high = leeway(rules.windows)
+    source, target = np.append(of_event, FIXED)[source], np.append(of_event, FIXED)[target]
+    both_ways = pl.DataFrame(
+        {
+            "variable": np.concatenate([target, source]),
+            "other": np.concatenate([source, target]),
+            "low": np.concatenate([low, -high]),
+            "high": np.concatenate([high, -low]),
+        }
+    )
+    variable, other = pl.col("variable"), pl.col("other")
+    limits = (
+        both_ways.filter(variable != FIXED, variable != other)
+        .group_by("variable", "other")
+        .agg(pl.col("low").max(), pl.col("high").min())
+        .sort("variable", "other")
+    )
+    bounds = limits.filter(other == FIXED)
+    least, most = ints(bounds["low"]), ints(bounds["high"])
+    step_low, step_high = np.roll(least, -1) - most, np.roll(most, -1) - least
+    steps = limits.filter(other != FIXED, variable == other + 1)
+    at = ints(steps["other"])
+    step_low[at] = np.maximum(step_low[at], ints(steps["low"]))
+    step_high[at] = np.minimum(step_high[at], ints(steps["high"]))
+
+    ties = limits.filter(other != FIXED, (variable - other).abs() > 1)
+    own, others = ints(ties["variable"]), ints(ties["other"])
+    can_bind = ints(ties["low"]) > least[own] - most[others]
+    ties = ties.filter(can_bind | (ints(ties["high"]) < most[own] - least[others]))
+    tie_starts = offsets(np.bincount(ints(ties["variable"]), minlength=count))
+    return Chains(
+        least,
+        most,
+        step_low,
+        step_high,
+        tie_starts,
+        *(ints(ties[name]) for name in ("other", "low", "high")),
+    )
