@@ -29,8 +29,13 @@ def _create_artifacts(feed: str, result: RunResult) -> None:
         "data-warnings": _findings(summary),
         "chart": markdown_picture("Power over the day, and the saving by hour", result.chart_svg),
     }
+    publish_pages(feed, result.run_id, pages)
+
+
+def publish_pages(feed: str, run_id: str, pages: dict[str, str]) -> None:
+    """Each page of Markdown as an artifact, under a key that later runs of the feed share."""
     for name, markdown in pages.items():
-        description = escaped(f"{name.replace('-', ' ').capitalize()}: {feed}, run {result.run_id}")
+        description = escaped(f"{name.replace('-', ' ').capitalize()}: {feed}, run {run_id}")
         create_markdown_artifact(markdown, key=f"{_slug(feed)}-{name}", description=description)
 
 

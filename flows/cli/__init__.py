@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from regen_flows.cli import example, history, intake, maintenance, report, run, serve, verify
+from regen_flows.cli import example, history, intake, maintenance, report, run, serve, sweep, verify
 from regen_flows.cli.terminal import complain
 from regen_model.errors import InputError, RegenError
 
@@ -22,6 +22,7 @@ app = typer.Typer(
 for command in (
     run.run,
     run.evaluate,
+    sweep.sweep,
     intake.check,
     intake.init,
     verify.verify,

@@ -95,6 +95,12 @@ def choose_patterns(work: Work) -> list[DayPattern]:
     return patterns
 
 
+def require_movable(days: list[Work]) -> None:
+    """Refuse settings that leave nothing to re-time on any of the days."""
+    if not any(work.load("day").calls["movable"].any() for work in days):
+        raise InputError(_nothing_selected(days[0]))
+
+
 def _one_day(work: Work) -> DayPattern:
     date = work.settings.run.date
     pattern = pattern_on(rail_days(work.load("feed"), work.load("network")), date)
@@ -109,8 +115,7 @@ def _optimise_days(feed: Work, patterns: list[DayPattern]) -> list[PlannedDay]:
     once; on one machine they would only take cores from each other.
     """
     alone = side_by_side(lambda pattern: prepare_day(feed, pattern), patterns, 1)
-    if not any(work.load("day").calls["movable"].any() for work in alone):
-        raise InputError(_nothing_selected(alone[0]))
+    require_movable(alone)
     reach = [set(work.load("rules").services) for work in alone]
     results: list[Future[PlannedDay]] = [Future() for _ in patterns]
 

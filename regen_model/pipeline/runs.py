@@ -81,7 +81,7 @@ def evaluate_run(request: RunRequest) -> dict[str, Any]:
     """Score a timetable, and keep the figures in the store."""
     with open_run(request, "evaluate") as (recording, runner, feed_path):
         figures = plan.evaluate(runner, feed_path, request.settings)
-        summary = _completed(figures, recording.run_id, runner.steps)
+        summary = completed(figures, recording.run_id, runner.steps)
         recording.complete(summary)
     return summary
 
@@ -93,13 +93,12 @@ def retime_run(request: RunRequest) -> RunResult:
         logger.warning("This feed is the output of run %s: new shifts add to its own", earlier)
     with open_run(request, "retime") as (recording, runner, feed_path):
         retimed = plan.retime(runner, feed_path, request.settings)
-        summary = _completed(retimed.summary, recording.run_id, runner.steps)
+        summary = completed(retimed.summary, recording.run_id, runner.steps)
         summary["source"] = {"origin": request.snapshot.origin, "digest": request.snapshot.digest}
         files = dict(retimed.files)
         evidence = runner.load(retimed.evidence_id)
         files[REPORT] = render_report(summary | {"files": checksums(files)}, evidence)
-        summary["files"] = checksums(files)
-        files[SUMMARY] = json.dumps(summary, indent=2, ensure_ascii=False).encode() + b"\n"
+        files = with_summary(files, summary)
         output = Manifest("output", 1, {name: put_bytes(store, files[name]) for name in files}, {})
         put_manifest(store, output)
         written_digest = source_digest(store.root / output.files["gtfs.zip"].path)
@@ -135,7 +134,13 @@ def _local_request(feed: str | Path, settings: Settings, root: Path) -> RunReque
     return RunRequest(store, take_snapshot(store, feed, settings.download), settings)
 
 
-def _completed(figures: dict[str, Any], run_id: str, steps: list[Step]) -> dict[str, Any]:
+def with_summary(files: dict[str, bytes], summary: dict[str, Any]) -> dict[str, bytes]:
+    """The files and `summary.json`, once their checksums have been added to the summary."""
+    summary["files"] = checksums(files)
+    return files | {SUMMARY: json.dumps(summary, indent=2, ensure_ascii=False).encode() + b"\n"}
+
+
+def completed(figures: dict[str, Any], run_id: str, steps: list[Step]) -> dict[str, Any]:
     """The plan's figures with the run's own, in the types that JSON gives back."""
     seconds: dict[str, float] = {}
     for step in steps:
