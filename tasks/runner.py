@@ -8,7 +8,6 @@ from uuid import UUID
 
 from prefect.client.schemas.objects import RunInput, TaskRunResult
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from regen_model.errors import InputError, RegenError
 from regen_model.pipeline.execution import Order
@@ -18,7 +17,7 @@ from regen_model.pipeline.runner import LocalRunner
 from regen_model.settings.operation import DaskSettings
 from regen_model.store.step import Step
 from regen_tasks.logs import forward_logs
-from regen_tasks.stage import artifact_cache, stage_task
+from regen_tasks.stage import Sealed, artifact_cache, stage_task
 
 
 class PrefectRunner(LocalRunner):
@@ -35,7 +34,7 @@ class PrefectRunner(LocalRunner):
     def execute(self, order: Order) -> Outcome:
         upstream: set[RunInput] = {TaskRunResult(id=self._made_by[each]) for each in order.kinds}
         future = self._tasks.submit(
-            stage_task(order), {"order": quote(order)}, dependencies={"order": upstream}
+            stage_task(order), {"job": Sealed(order)}, dependencies={"job": upstream}
         )
         while not future.wrapped_future.done():
             give_up_if_interrupted()

@@ -20,14 +20,22 @@ from regen_tasks.logs import finish_progress, forward_logs
 _PASSING_ERRNOS = {errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EAGAIN, errno.EBUSY}
 
 
+class Sealed:
+    """Keeps Prefect and Dask from searching an order, settings and all, for their own futures."""
+
+    def __init__(self, order: Order) -> None:
+        self.order = order
+
+
 @lru_cache(maxsize=1)
 def artifact_cache(store: Store) -> ArtifactCache:
     """One for each process, so that a Dask worker keeps artifacts between its tasks."""
     return ArtifactCache(store)
 
 
-def run_stage(order: Order) -> Outcome:
+def run_stage(job: Sealed) -> Outcome:
     """Take a job's artifact from the store, or compute it from its inputs and store it."""
+    order = job.order
     forward_logs()
     if not order.store.root.is_dir():
         raise InputError(f"this Dask worker does not see the store at {order.store.root}")
@@ -50,9 +58,9 @@ def _worth_retrying(task: object, task_run: object, state: State[Any]) -> bool:
 
 
 @cache
-def _task_named(stage: str) -> Task[[Order], Outcome]:
+def _task_named(stage: str) -> Task[[Sealed], Outcome]:
     # Prefect's cache is off: the store decides on reuse, by content.
-    named: Task[[Order], Outcome] = task(
+    named: Task[[Sealed], Outcome] = task(
         name=stage,
         cache_policy=NO_CACHE,
         persist_result=False,
@@ -63,7 +71,7 @@ def _task_named(stage: str) -> Task[[Order], Outcome]:
     return named
 
 
-def stage_task(order: Order) -> Task[[Order], Outcome]:
+def stage_task(order: Order) -> Task[[Sealed], Outcome]:
     """The task of the job's stage, whose run is named after the job."""
     # Prefect reads a run's name as a format string.
     name = job_title(order.job).replace("{", "{{").replace("}", "}}")

@@ -1,6 +1,7 @@
 """What comes before a flow. The input is read while Prefect starts, so bad input fails fast."""
 
 import gc
+import logging
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,6 +54,7 @@ def launched(
     try:
         with showing_progress(progress_on_stderr), prefect_for_command() as wait_for_server:
             snapshot = take_snapshot(store, feed, settings.download)
+            logging.getLogger("regen_model").info("Feed: %s", snapshot.origin)
             read_feed(store.root / snapshot.path, settings.input)
             _import_flows()
             wait_for_server()

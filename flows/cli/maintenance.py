@@ -1,6 +1,7 @@
 """`regen export`, `promote` and `gc`: acting on stored runs."""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -19,13 +20,25 @@ from regen_model.store.layout import open_store
 
 
 def export(
-    run: RunReference, out: OutFolder = DEFAULT_OUT, store: StoreFolder = DEFAULT_STORE
+    run: RunReference,
+    out: OutFolder = DEFAULT_OUT,
+    model: Annotated[
+        Path | None,
+        Option(metavar="FILE.lp|FILE.mps", help="Write only its overlap model, to this new file."),
+    ] = None,
+    store: StoreFolder = DEFAULT_STORE,
 ) -> None:
-    """Write a stored run's files again."""
+    """Write a stored run's files again, or its MIP."""
     from regen_model.store.export import check_out_folder, write_folder
     from regen_model.store.history import find_run, output_files
 
     opened = open_store(store)
+    if model is not None:
+        from regen_model.pipeline.stored_model import export_stored_model
+
+        for path in export_stored_model(opened, find_run(opened, run), model):
+            say(f"Wrote {path}")
+        return
     check_out_folder(out, store)
     files = output_files(opened, find_run(opened, run))
     write_folder(out, files)

@@ -12,6 +12,7 @@ from regen_flows.cli.terminal import printable
 from regen_model.pipeline.runner import current_job, job_title
 
 _LINE_EVERY_S = 10.0
+_WORTH_A_LINE_S = 0.2
 
 
 class _ProgressHandler(logging.Handler):
@@ -30,7 +31,8 @@ class _ProgressHandler(logging.Handler):
             self._last_line[id(job)] = time.monotonic()
         elif hasattr(record, "step"):
             self._bars.remove_task(self._active.pop(id(job)))
-            self._print(f"  {message}", "dim")
+            if record.step.seconds >= _WORTH_A_LINE_S or (job and job.stage.isolated):
+                self._print(f"  {message}", "dim")
         elif hasattr(record, "progress") and id(job) in self._active:
             self._bars.update(
                 self._active[id(job)], total=1, completed=record.progress, note=message

@@ -82,6 +82,8 @@ def run(
     say()
     for line in outcome_lines(result.summary):
         say(line)
+    if reused := result.summary["reused_stages"]:
+        say(f"Reused from {store}: {', '.join(reused)}.")
     say(f"Run {result.run_id} wrote {', '.join(result.files)} to {out}")
 
 

@@ -11,17 +11,16 @@ Table = tuple[list[str], list[list[str]]]
 
 
 def comparison_table(summary: Summary) -> Table:
-    """The candidates side by side, for each day pattern."""
-    sd_s = summary["delay_sd_s"] or 5
-    header = ["Day", "Timetable", "Drawn kWh", "Saving", f"With {sd_s:g} s delays", "Overlap s", ""]
+    """The candidates side by side, for each day pattern: savings on time and under delays."""
+    delays = [f"±{each['sd_s']:g} s" for each in summary["candidates"]["published"]["delays"]]
+    header = ["Day", "Timetable", "Overlap s", "kWh", "Saving", *delays, ""]
     rows = [
         [
             day["date"],
             name,
-            f"{figures['substation_kwh']:,.0f}",
-            f"{figures['saving_pct']:.1f}%",
-            f"{_delayed(figures, sd_s)['saving_pct']:.1f}%",
             f"{figures['overlap_s']:,.0f}",
+            f"{figures['substation_kwh']:,.0f}",
+            *(f"{each['saving_pct']:.1f}%" for each in (figures, *figures["delays"])),
             "chosen" if name == day["chosen"] and len(day["candidates"]) > 1 else "",
         ]
         for day in summary["days"]
@@ -49,6 +48,7 @@ def energy_table(figures: Summary) -> Table:
     rows = [
         [name.removesuffix("_kwh").replace("_", " ").capitalize(), f"{kwh:,.0f}", "kWh"]
         for name, kwh in figures["balance"].items()
+        if name.endswith("_kwh")
     ]
     rows += [
         [f"Substation, with {each['sd_s']:g} s delays", f"{each['substation_kwh']:,.0f}", "kWh"]
@@ -69,9 +69,10 @@ def energy_table(figures: Summary) -> Table:
 
 def outcome_lines(summary: Summary) -> list[str]:
     """What the written timetable saves and costs, and that it was checked."""
-    total, lines = summary["total"], []
+    total = summary["total"]
+    lines = ["kWh are simulated at the substations, over the whole day; ± is the size of delays."]
     if all(day["chosen"] == "published" for day in summary["days"]):
-        lines.append("No candidate draws less, so the published times were kept.")
+        lines.append("No candidate draws less, on time and under delays: the published times stay.")
     else:
         period = "that day" if total["dates"] == 1 else f"over {total['dates']} days"
         amounts = [f"{total['saving_pct']:.1f}%"]
@@ -80,9 +81,10 @@ def outcome_lines(summary: Summary) -> list[str]:
         if "saving_co2_kg" in total:
             amounts.append(f"{total['saving_co2_kg']:,.0f} kg of CO2")
         lines.append(
-            f"Simulated saving {period}, on time: {total['saving_kwh']:,.0f} kWh "
-            f"({', '.join(amounts)})."
+            f"Saving {period}, on time: {total['saving_kwh']:,.0f} kWh ({', '.join(amounts)})."
         )
+    if summary["chosen"] != "published":
+        lines += _gains_and_costs(summary["date"], summary["candidates"][summary["chosen"]])
     if overlap := summary["candidates"].get("overlap"):
         proven = "is proven optimal" if overlap["status"] == "optimal" else "reached its time limit"
         bound = "" if overlap["bound_s"] is None else f" (bound {overlap['bound_s']:,.0f} s)"
@@ -93,22 +95,30 @@ def outcome_lines(summary: Summary) -> list[str]:
 
 
 def finding_lines(summary: Summary) -> list[str]:
-    """The first defect or warning of each kind, and a count of the other remarks."""
+    """The first defect or warning of each kind, what was assumed, and a count of the rest."""
     findings = [Finding(**finding) for finding in summary["findings"]]
     first: dict[str, Finding] = {}
     for finding in findings:
         if finding.level in ("defect", "warning"):
             first.setdefault(finding.code, finding)
     lines = [f"Note: {finding}" for finding in first.values()]
-    assumed = sum(finding.level == "assumption" for finding in findings)
-    if others := len(findings) - len(first):
-        lines.append(
-            f"The summary has {counted(others, 'more remark')}, {assumed} of them on inputs that "
-            "were assumed."
-        )
+    assumed = [finding.code for finding in findings if finding.level == "assumption"]
+    if assumed:
+        names = (code.replace("_", " ") for code in dict.fromkeys(assumed))
+        lines.append(f"Assumed: {', '.join(names)}.")
+    if others := len(findings) - len(first) - len(assumed):
+        lines.append(f"The summary's findings hold {counted(others, 'more remark')}.")
     return lines
 
 
-def _delayed(figures: Summary, sd_s: float) -> Summary:
-    nearest: Summary = min(figures["delays"], key=lambda each: abs(each["sd_s"] - sd_s))
-    return nearest
+def _gains_and_costs(date: str, figures: Summary) -> list[str]:
+    split, changes = figures["saving_from"], figures["changes"]
+    return [
+        f"On {date}: {split['less_traction_kwh']:,.0f} kWh from less traction, "
+        f"{split['more_reuse_kwh']:,.0f} from more reuse of braking energy, "
+        f"{split['losses_and_auxiliaries_kwh']:,.0f} from losses and auxiliaries.",
+        f"For passengers: {counted(changes['trips_changed'], 'trip')} moved by at most "
+        f"{changes['largest_shift_s']} s; journeys {changes['journey_change_min_s']:+} to "
+        f"{changes['journey_change_max_s']:+} s; dwell {changes['dwell_removed_s']:,} s removed "
+        f"and {changes['dwell_added_s']:,} s added in all.",
+    ]

@@ -19,6 +19,7 @@ SETTINGS = """
 [run]
 date = 2026-01-05
 time_limit_s = 5
+delay_samples = 1
 method = "energy"
 [serve]
 port = 0
@@ -98,7 +99,7 @@ def test_a_dropped_feed_is_run_and_a_corrupt_one_leaves_current_alone(serving, s
     assert {task["name"].split()[0] for task in tasks} == {*current["stage_seconds"], "artifacts"}
     ingest = next(task["id"] for task in tasks if task["name"] == "ingest")
     assert any(
-        edge["id"] == ingest for task in tasks for edge in task["task_inputs"].get("order", [])
+        edge["id"] == ingest for task in tasks for edge in task["task_inputs"].get("job", [])
     )
 
     (serving.folder / "inbox" / "tuesday.zip").write_bytes(tiny_feed(stop_times="trip_id\n1\n"))

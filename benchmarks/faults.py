@@ -1,0 +1,171 @@
+"""Kills runs at random moments and fills the disk, checking the store after each fault.
+
+Every run re-times a new small feed in one store, writes an output folder and becomes current.
+Half the kills come at a random time, and half when a random one of the run's files is being
+written. The disk is a small tmpfs in a mount namespace of its own, which needs Linux.
+"""
+
+import argparse
+import hashlib
+import json
+import os
+import random
+import subprocess
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import duckdb
+
+from regen_model.errors import RegenError
+from regen_model.example.line8 import write_example
+from regen_model.pipeline.runs import run_locally
+from regen_model.settings.load import load_settings
+from regen_model.store.current import promote
+from regen_model.store.history import find_run, list_runs, query
+from regen_model.store.layout import open_store
+
+ROOT = Path(__file__).parents[1]
+NAMESPACE = ["unshare", "--map-root-user", "--mount"]
+FREE_KB = (0, 40, 3_000, 4_500, 6_000, 9_000)
+
+
+def new_feed(folder: Path, number: int) -> Path:
+    feed = folder / "feeds" / str(number) / "metro"
+    write_example(feed, trains=10, seed=number)
+    return feed
+
+
+def run(feed: Path, folder: Path) -> str:
+    settings = load_settings(method="energy", time_limit_s=2, delay_samples=1)
+    result = run_locally(feed, settings, folder / "store", folder / "out")
+    store = open_store(folder / "store")
+    promote(store, find_run(store, result.run_id))
+    return result.run_id
+
+
+def check_store(folder: Path, committed: set[str]) -> set[str]:
+    """Assert that nothing is lost or corrupt. Returns the artifacts now in the catalog."""
+    root = folder / "store"
+    with duckdb.connect(root / "catalog.duckdb", read_only=True) as catalog:
+        artifacts = {row[0] for row in catalog.sql("SELECT artifact_id FROM artifacts").fetchall()}
+        paths = [root / row[0] for row in catalog.sql("SELECT path FROM artifact_files").fetchall()]
+        assert catalog.sql("SELECT count(*) FROM ingest.stop_times").fetchall()[0][0] > 0
+    assert committed <= artifacts, "a committed artifact is gone"
+    paths += [root / "manifests" / f"{artifact}.json" for artifact in artifacts]
+    for path in {*paths, *root.glob("tables/*/*/*"), *root.glob("blobs/*")}:
+        assert hashlib.sha256(path.read_bytes()).hexdigest().startswith(path.stem), path
+    for output in (folder / "out", root / "current" / "metro"):
+        for name, checksum in json.loads((output / "summary.json").read_text())["files"].items():
+            assert hashlib.sha256((output / name).read_bytes()).hexdigest() == checksum, output
+    assert all(each["status"] != "running" for each in list_runs(open_store(root)))
+    return artifacts
+
+
+def resume(feed: Path, folder: Path) -> int:
+    """Run again, and assert that no finished stage is computed twice. Returns how many were."""
+    finished = {path.name for path in (folder / "store" / "keys").iterdir()}
+    of_run = f"SELECT job_key, reused FROM steps WHERE run_id = '{run(feed, folder)}'"
+    steps = query(open_store(folder / "store"), of_run)[1]
+    assert steps
+    assert all(reused == (key in finished) for key, reused in steps)
+    return sum(reused for _, reused in steps)
+
+
+def victim(feed: Path, folder: Path, after_s: float | None, at_write: int | None) -> tuple:
+    """Start a run and kill it. Returns whether it was killed, its seconds and the writes seen."""
+    command = [sys.executable, "-m", "benchmarks.faults", "--victim", str(feed), str(folder)]
+    scratch = folder / "store" / "scratch"
+    earlier, seen = set(os.listdir(scratch)), set()
+    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        started = time.monotonic()
+        while process.poll() is None:
+            seen |= set(os.listdir(scratch)) - earlier
+            if time.monotonic() - started >= (after_s or 1e9) or len(seen) >= (at_write or 1e9):
+                process.kill()
+            time.sleep(0.0002)
+    assert process.returncode in (0, -9)
+    return process.returncode == -9, time.monotonic() - started, len(seen)
+
+
+def kill_runs(folder: Path, kills: int, seed: int = 0) -> Counter:
+    chance, counts = random.Random(seed), Counter()
+    run(new_feed(folder, 0), folder)
+    _, whole_s, writes = victim(new_feed(folder, 1), folder, None, None)
+    committed, scratch = check_store(folder, set()), folder / "store" / "scratch"
+    for number in range(2, 2 + 10 * kills):
+        feed, left = new_feed(folder, number), len(os.listdir(scratch))
+        if counts["kills"] % 2:
+            killed, *_ = victim(feed, folder, chance.uniform(0.01, whole_s), None)
+        else:
+            killed, *_ = victim(feed, folder, None, chance.randint(1, max(writes, 1)))
+        committed = check_store(folder, committed)
+        if killed:
+            counts["kills"] += 1
+            counts["of which left a half-written file"] += len(os.listdir(scratch)) > left
+            counts["stages reused on resuming"] += resume(feed, folder)
+            committed = check_store(folder, committed)
+        if counts["kills"] == kills:
+            break
+    counts["artifacts committed and intact"] = len(committed)
+    return counts
+
+
+def fill_disk(folder: Path) -> Counter:
+    """Within a mount namespace: run with less and less missing, until there is room."""
+    disk, counts = folder / "disk", Counter()
+    disk.mkdir()
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=48m", "tmpfs", disk], check=True)
+    run(new_feed(folder, 0), disk)
+    committed = check_store(disk, set())
+    for number, free_kb in enumerate(FREE_KB, 1):
+        feed, room = new_feed(folder, number), os.statvfs(disk)
+        (disk / "filler").write_bytes(bytes(room.f_bavail * room.f_frsize - free_kb * 1024))
+        try:
+            run(feed, disk)
+        except (OSError, RegenError) as error:
+            assert "No space left" in str(error), error
+            counts["runs stopped by a full disk"] += 1
+        committed = check_store(disk, committed)
+        (disk / "filler").unlink()
+        resume(feed, disk)
+    return counts
+
+
+def fill_disk_in_namespace(folder: Path) -> Counter | None:
+    """None where no mount namespace can be had."""
+    with suppress(FileNotFoundError):
+        trial = [*NAMESPACE, "mount", "-t", "tmpfs", "tmpfs", str(folder)]
+        if subprocess.run(trial, capture_output=True).returncode == 0:
+            command = [*NAMESPACE, sys.executable, "-m", "benchmarks.faults", "--disk", str(folder)]
+            return Counter(json.loads(subprocess.check_output(command, cwd=ROOT)))
+    return None
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--victim", nargs=2, type=Path, help=argparse.SUPPRESS)
+    parser.add_argument("--disk", type=Path, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.victim:
+        print("started", flush=True)
+        run(*arguments.victim)
+        os._exit(0)
+    if arguments.disk:
+        print(json.dumps(fill_disk(arguments.disk)))
+        return
+    with TemporaryDirectory() as first, TemporaryDirectory() as second:
+        counts = dict(kill_runs(Path(first), arguments.kills))
+        counts |= fill_disk_in_namespace(Path(second)) or {"full disk": "not run: no namespace"}
+    print("| After each fault the store opened, with nothing lost or corrupt | |\n| --- | ---: |")
+    for name, count in counts.items():
+        print(f"| {name} | {count} |")
+
+
+if __name__ == "__main__":
+    main()

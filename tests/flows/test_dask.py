@@ -1,0 +1,66 @@
+"""A run on a loopback Dask scheduler with two worker processes."""
+
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+
+from regen_model.pipeline.runs import run_locally
+from regen_model.settings.load import load_settings
+from tests.flows.command import environment, regen, tiny_feed
+from tests.waiting import wait_for
+
+distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A client, and the workers' processes."""
+    (tmp_path / "home").mkdir()
+    env = environment(PREFECT_HOME=str(tmp_path / "home"), DO_NOT_TRACK="1")
+    address_file = tmp_path / "scheduler.json"
+
+    def start(program, *options):
+        command = [sys.executable, "-m", f"distributed.cli.{program}", *options, "--no-dashboard"]
+        command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+        command += ["--scheduler-file", str(address_file)]
+        return psutil.Popen(command, env=env, cwd=tmp_path, stderr=subprocess.DEVNULL)
+
+    scheduler = start("dask_scheduler", "--port", "0")
+    workers = [start("dask_worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
+    try:
+        wait_for(address_file.exists)
+        with distributed.Client(scheduler_file=str(address_file)) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield client, workers
+    finally:
+        for process in [*workers, scheduler]:
+            if process.poll() is None:
+                process.kill()
+                process.wait()
+
+
+def test_it_equals_the_local_run_though_a_worker_is_killed_in_a_solve(tmp_path, cluster):
+    client, workers = cluster
+    feed, config = tmp_path / "metro.zip", tmp_path / "dask.toml"
+    feed.write_bytes(tiny_feed(trains=6))
+    config.write_text(f"[run]\ndate = 2026-01-05\n[dask]\naddress = '{client.scheduler.address}'")
+
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(regen, "run", feed, "--config", config, cwd=tmp_path)
+        solving = wait_for(
+            lambda: run.done() or [each for each in workers if len(each.children()) > 1], 300, 0.02
+        )
+        assert not run.done(), run.result().stdout
+        solving[0].kill()
+        assert run.result().stderr == ""
+    assert len(client.nthreads()) == 1
+
+    local = run_locally(feed, load_settings(config), tmp_path / "local")
+    remote = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert (tmp_path / "out" / "gtfs.zip").read_bytes() == local.files["gtfs.zip"]
+    for name, figures in local.summary["candidates"].items():
+        assert remote["candidates"][name] | {"seconds": 0} == figures | {"seconds": 0}
