@@ -11,7 +11,7 @@ from regen_model.mip.problem import OverlapProblem, movable_events
 from regen_model.mip.repair import complete
 from regen_model.mip.solvers import Answer, solve_model
 from regen_model.mip.strong import strong_model
-from regen_model.mip.system import part, system_of
+from regen_model.mip.system import overlaps, part, system_of
 from regen_model.mip.tighten import eliminate, merge_links, tighten
 
 # A window that takes longer is left with the best found, so that the others get their turn.
@@ -46,13 +46,18 @@ def solved(piece: Piece, solver: str, deadline: float, seed: int) -> Piece:
     moves = part(piece.system, np.ones(piece.system.size, dtype=np.bool_), piece.shifts)
     tightened, node = tighten(moves)
     system, kept = eliminate(tightened)
+    if not system.size:
+        return piece._replace(bound_s=piece.overlap_s)
     nodes = np.arange(system.size)
     answer = solve_model(strong_model(system, nodes), system, nodes, solver, deadline, seed, True)
     shifts = piece.shifts + complete(tightened, kept, answer.shifts)[node]
-    return with_shifts(piece, shifts)._replace(
-        bound_s=piece.bound_s if answer.bound_s is None else min(piece.bound_s, answer.bound_s),
-        branch_nodes=piece.branch_nodes + answer.branch_nodes,
+    piece = with_shifts(piece, shifts)._replace(
+        branch_nodes=piece.branch_nodes + answer.branch_nodes
     )
+    if answer.bound_s is None:
+        return piece
+    gap_s = answer.bound_s - int(overlaps(system, answer.shifts).sum())
+    return piece._replace(bound_s=min(piece.bound_s, piece.overlap_s + gap_s))
 
 
 def solved_in_windows(

@@ -93,9 +93,9 @@ def graph_of(system: System, times_s: Ints) -> Graph:
     )
 
 
-def bound_of(graph: Graph) -> int:
-    """The whole seconds of overlap that no timetable exceeds."""
-    return int(_total_units(graph)) // UNITS_PER_S
+def bound_of(graph: Graph) -> float:
+    """The seconds of overlap that no timetable exceeds."""
+    return _total_units(graph) / UNITS_PER_S
 
 
 @kernel

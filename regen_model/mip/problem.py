@@ -9,11 +9,10 @@ import polars as pl
 from regen_model.findings import Finding
 from regen_model.network.day import Day
 from regen_model.pairs.meetings import MEETINGS
-from regen_model.rules.table import FIXED, WINDOWS, Rules, broken
+from regen_model.rules.table import FIXED, WINDOWS, Rules, broken, shift_table
 from regen_model.tables import Flags, Ints, Schema, conform, ints
 
 EVENTS: Schema = {"event": pl.Int64, "trip": pl.Int64, "time_s": pl.Int64}
-SHIFTS: Schema = {"event": pl.Int64, "shift_s": pl.Int64}
 
 # A model's binaries, constraints and continuous variables.
 Size = tuple[int, int, int]
@@ -79,7 +78,7 @@ def solution_of(
         "The overlap model found nothing better than the published timetable in its time limit.",
     )
     return OverlapSolution(
-        pl.DataFrame({"event": np.arange(len(shifts)), "shift_s": shifts}, schema=SHIFTS),
+        shift_table(shifts),
         "optimal" if proven else "time_limit",
         overlap_s,
         bound_s,

@@ -28,9 +28,10 @@ _INTERFACES = {
     "xpress": "xpress_persistent",
 }
 _SEED_OPTIONS = {"highs": "random_seed", "scip": "randomization/randomseedshift", "gurobi": "Seed"}
-# The start is better than what these find, and they take most of the time on a small model.
+# The start is better than what the heuristics find. They and restarts take most of the time.
 _OPTIONS_WITH_A_START: Mapping[str, Mapping[str, object]] = {
     "highs": {
+        "mip_allow_restart": False,
         "mip_heuristic_run_feasibility_jump": False,
         "mip_heuristic_run_rens": False,
         "mip_heuristic_run_rins": False,

@@ -23,7 +23,7 @@ _WINDOW_MEETINGS = 300
 _BOUNDING_ROUNDS = 1000
 _ROUNDS_PER_CHECK = 20
 # Bounding stops when a check finds less than this share of the gap closed.
-_STALLED = 0.005
+_STALLED = 0.003
 
 
 def swept(piece: Piece, deadline: float, rng: np.random.Generator) -> Piece:
@@ -69,16 +69,16 @@ def bounded(piece: Piece, deadline: float, rng: np.random.Generator) -> Piece:
     """With the bound that message passing reaches before it stalls."""
     system, kept = eliminate(piece.system._replace(orders=piece.system.orders[:0]))
     graph = graph_of(system, piece.times_s[kept[:-1]])
-    bounds_s = [bound_of(graph)]
+    bounds_s = [float(piece.bound_s)]
     for done in range(1, _BOUNDING_ROUNDS + 1):
         pass_messages(graph, 1, 0.0, 0.0)
         late = time.monotonic() >= deadline
         if late or done % _ROUNDS_PER_CHECK == 0:
             bounds_s.append(bound_of(graph))
             gap_s = bounds_s[-1] - piece.overlap_s
-            if late or gap_s <= 0 or bounds_s[-2] - bounds_s[-1] < int(_STALLED * gap_s):
+            if late or gap_s < 1 or bounds_s[-2] - bounds_s[-1] < _STALLED * gap_s:
                 break
-    return piece._replace(bound_s=min(piece.bound_s, *bounds_s))
+    return piece._replace(bound_s=int(min(bounds_s)))
 
 
 # The steps in order, each with the share of the time by which it must end.

@@ -132,3 +132,41 @@ def checked_overlap(problem, shifts):
     row = np.append(np.asarray(shifts), 0)[None, :]
     assert allowed(problem, row).all()
     return int(total_overlaps(problem, row)[0])
+
+
+def lattice_problem(trips_each_way, shift_s=30, seed=0):
+    """A line of eight stations with trains both ways, too large to try every timetable."""
+    rng = np.random.default_rng(seed)
+    stations, runs_s = 8, rng.integers(70, 130, 7)
+    trips, limits, by_station = [], [], [([], []) for _ in range(stations)]
+    for way, number in itertools.product(range(2), range(trips_each_way)):
+        leg_s = np.append(0, runs_s[:: 1 - 2 * way] + 30)
+        arrivals_s = 240 * number + rng.integers(30) + np.cumsum(leg_s)
+        first = stations * len(trips)
+        trips.append([(int(arrival), int(arrival) + 30) for arrival in arrivals_s])
+        events = range(2 * first, 2 * (first + stations))
+        limits += [("shift", FIXED, event, -shift_s, shift_s) for event in events]
+        limits += [("dwell", event, event + 1, -3, 10) for event in events[::2]]
+        limits += [("run", event, event + 1, -5, 10) for event in events[1:-1:2]]
+        limits.append(("journey", events[1], events[-2], -30, 0))
+        for stop, arrival in enumerate(arrivals_s):
+            by_station[stations - 1 - stop if way else stop][way].append((arrival, first + stop))
+    meetings = [
+        (min(up, down)[1], max(up, down)[1], 16, 14)
+        for ups, downs in by_station
+        for up, down in itertools.product(ups, downs)
+        if abs(up[0] - down[0]) < 120
+    ]
+    return problem_of(trips, limits, meetings)
+
+
+def varied_problem(seed):
+    """Tiny problems of several shapes, each with at most a million timetables to try."""
+    shapes = [
+        {"trips": 2, "calls": 2, "shift_s": 1},
+        {"trips": 3, "calls": 1, "shift_s": 2},
+        {"trips": 2, "calls": 1, "shift_s": 6, "phase_s": 5},
+        {"trips": 5, "calls": 1, "shift_s": 1, "meetings": 8},
+        {"trips": 2, "calls": 2, "shift_s": 2, "phase_s": 2, "meetings": 5},
+    ]
+    return random_problem(seed, **shapes[seed % len(shapes)])

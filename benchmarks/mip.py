@@ -1,0 +1,222 @@
+"""The strong form of the overlap model beside the paper's literal form, both on HiGHS.
+
+    python -m benchmarks.mip [SECTION]... [--trains N]... [--time-limit SECONDS]
+
+An unproven solve takes its whole time limit, so `paper` may take 26 minutes; the rest take 10.
+"""
+
+import argparse
+import resource
+import statistics
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+
+import numpy as np
+import polars as pl
+
+from regen_model.example.line8 import write_example
+from regen_model.mip.pieces import independent_pieces, reduce_problem
+from regen_model.mip.problem import OverlapProblem, OverlapSolution
+from regen_model.mip.solve import solve_overlap, warm_up
+from regen_model.mip.start import STEPS
+from regen_model.network.day import event_times_s
+from regen_model.pairs.effective import paired_effective_kwh
+from regen_model.pairs.meetings import overlaps_s
+from regen_model.pipeline import stages
+from regen_model.pipeline.day_plan import Work, prepare_day
+from regen_model.pipeline.isolation import call_isolated
+from regen_model.pipeline.plan import choose_patterns, open_feed
+from regen_model.pipeline.runner import LocalRunner
+from regen_model.rules.table import FIXED
+from regen_model.settings.mip import MipSettings
+from regen_model.settings.schema import Settings
+from regen_model.tables import ints
+
+FEEDS = Path(__file__).parents[2] / "shared" / "feeds"
+DATES = {"hyderabad": "2026-01-05", "kochi": "2018-01-01", "delhi": "2019-01-01"}
+PAPER_TRAINS = (100, 112, 124, 134, 146, 156, 168, 178, 190)
+FORMS = ("literal", "strong")
+TABLE_1 = (
+    "trains, form, constraints, binaries, continuous, time s, nodes, initial overlap s, "
+    "final overlap s, bound s, initial effective kWh, final effective kWh, reduction %"
+)
+
+
+def pose(scratch: Path, feed: Path, **settings: dict[str, object]) -> Work:
+    work = open_feed(LocalRunner(scratch / "store"), feed, Settings.model_validate(settings))
+    work = prepare_day(work, choose_patterns(work)[0])
+    work.ids["problem"] = work.run(stages.MODEL, "day rules pairs phases")
+    return work
+
+
+def real_problem(scratch: Path, feed: str, **hours: str) -> OverlapProblem:
+    return pose(scratch, FEEDS / f"{feed}.zip", run={"date": DATES[feed], **hours}).load("problem")
+
+
+def solve(problem: OverlapProblem, form: str, time_limit_s: float) -> OverlapSolution:
+    return solve_overlap(problem, MipSettings(form=form), time_limit_s, seed=0)
+
+
+def published_s(problem: OverlapProblem) -> int:
+    return int(overlaps_s(problem.meetings, np.zeros(problem.events.height, dtype=int)).sum())
+
+
+def print_head(title: str, columns: str) -> None:
+    print(f"\n{title}\n")
+    print_row(columns.split(", "))
+    print_row("---" for _ in columns.split(", "))
+
+
+def print_row(cells: Iterable[object]) -> None:
+    formats = {int: ",", float: ",.2f"}
+    print("|", " | ".join(format(c, formats.get(type(c), "")) for c in cells), "|", flush=True)
+
+
+def table_1(scratch: Path, options: argparse.Namespace, rules: dict[str, object]) -> None:
+    limit_s = options.time_limit or 87
+    title = (
+        f"Generated timetables of the paper's sizes, {limit_s:g} s each, {rules or 'default rules'}"
+    )
+    print_head(title, TABLE_1)
+    results = []
+    for trains in options.trains or PAPER_TRAINS:
+        write_example(feed := Path(mkdtemp(dir=scratch)), trains)
+        work = pose(scratch, feed, rules=rules)
+        problem, times_s = work.load("problem"), event_times_s(work.load("day").calls)
+        results.append([solve(problem, form, limit_s) for form in FORMS])
+        for form, solution in zip(FORMS, results[-1], strict=True):
+            before, after = (
+                paired_effective_kwh(work.load("runs"), problem.meetings, times_s + shifts)
+                for shifts in (0, ints(solution.shifts["shift_s"]))
+            )
+            size = solution.constraints, solution.binaries, solution.continuous
+            overlap = published_s(problem), solution.overlap_s, solution.bound_s
+            energy = before, after, 100 * (1 - after / before)
+            print_row((trains, form, *size, solution.seconds, solution.nodes, *overlap, *energy))
+    proven = np.array([[solution.status == "optimal" for solution in pair] for pair in results])
+    both = [pair for pair, flags in zip(results, proven, strict=True) if flags.all()]
+    faster = statistics.geometric_mean(
+        literal.seconds / strong.seconds for literal, strong in results
+    )
+    print(
+        f"\nProven of {len(results)}: literal {proven[:, 0].sum()}, strong {proven[:, 1].sum()}. "
+        f"Equal optima in {sum(a.overlap_s == b.overlap_s for a, b in both)} of the {len(both)} "
+        f"that both finish. Strong is {faster:.1f} times as fast in geometric mean, counting an "
+        "unfinished solve at its time limit."
+    )
+
+
+def paper(scratch: Path, options: argparse.Namespace) -> None:
+    table_1(scratch, options, {})
+
+
+def narrow(scratch: Path, options: argparse.Namespace) -> None:
+    """An easier problem than the default rules pose, on which times to a proof can be compared."""
+    table_1(scratch, options, {"max_shift_s": 10})
+
+
+def start(scratch: Path, options: argparse.Namespace) -> None:
+    limit_s = options.time_limit or 60
+    problem = real_problem(scratch, "hyderabad", from_time="06:00", to_time="09:00")
+    print_head("Hyderabad 06:00-09:00", "form, time s, published s, overlap s, times sooner")
+    literal = solve(problem, "literal", limit_s)
+    print_row(("literal", literal.seconds, published_s(problem), literal.overlap_s, ""))
+    for halvings in range(10, -1, -1):
+        strong = solve(problem, "strong", limit_s / 2**halvings)
+        if strong.overlap_s >= literal.overlap_s:
+            break
+    sooner = literal.seconds / strong.seconds if strong.overlap_s >= literal.overlap_s else "never"
+    print_row(("strong", strong.seconds, published_s(problem), strong.overlap_s, sooner))
+
+
+def feeds(scratch: Path, options: argparse.Namespace) -> None:
+    columns = "feed, form, time s, published s, overlap s, times published, bound s, below bound %"
+    print_head("Real feeds", columns)
+    for name, feed, hours in (
+        ("Kochi 06:00-12:00", "kochi", {"from_time": "06:00", "to_time": "12:00"}),
+        ("Hyderabad", "hyderabad", {}),
+        ("Delhi", "delhi", {}),
+    ):
+        problem = real_problem(scratch, feed, **hours)
+        for form in FORMS:
+            solution, before_s = (
+                solve(problem, form, options.time_limit or 60),
+                published_s(problem),
+            )
+            found = solution.overlap_s, solution.overlap_s / before_s
+            bound = solution.bound_s, 100 * (1 - solution.overlap_s / solution.bound_s)
+            print_row((name, form, solution.seconds, before_s, *found, *bound))
+
+
+def copied(problem: OverlapProblem, copies: int) -> OverlapProblem:
+    """So many copies of a problem, side by side."""
+
+    def repeated(table: pl.DataFrame, step: int, *columns: str) -> pl.DataFrame:
+        number = pl.col(*columns)
+        return pl.concat(
+            table.with_columns(pl.when(number == FIXED).then(number).otherwise(number + n * step))
+            for n in range(copies)
+        )
+
+    events = problem.events.height
+    return replace(
+        problem,
+        events=repeated(problem.events, events, "event", "trip"),
+        windows=repeated(problem.windows, events, "from_event", "to_event"),
+        meetings=repeated(problem.meetings, events // 2, "leaving_call", "arriving_call"),
+    )
+
+
+def cost_of_steps(problem: OverlapProblem) -> tuple[float, int]:
+    """CPU seconds and the process's peak megabytes for all that comes before the solver."""
+    warm_up()
+    started, rng = time.process_time(), np.random.default_rng(0)
+    for piece in independent_pieces(reduce_problem(problem).whole):
+        for step, _ in STEPS:
+            piece = step(piece, np.inf, rng)
+    status = Path("/proc/self/status")
+    peak_kb = (
+        int(status.read_text().split("VmHWM:")[1].split()[0])
+        if status.exists()
+        else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    )
+    return time.process_time() - started, peak_kb // 1024
+
+
+def scale(scratch: Path, options: argparse.Namespace) -> None:
+    """Equal work per trip: every step runs to its end. The solver then takes the time left."""
+    # The other process finds the function by its module's name, which here is `__main__`.
+    from benchmarks.mip import cost_of_steps
+
+    print_head("Copies of Hyderabad's day", "copies, meetings, CPU s, peak MB")
+    for copies in (1, 10):
+        problem = copied(real_problem(scratch, "hyderabad"), copies)
+        print_row((copies, problem.meetings.height, *call_isolated(cost_of_steps, problem)))
+
+
+def main() -> None:
+    sections = {section.__name__: section for section in (paper, narrow, start, feeds, scale)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="|".join(sections))
+    parser.add_argument("--trains", type=int, action="append", help="only instances of this size")
+    parser.add_argument("--time-limit", type=float, help="in place of 87 s and 60 s")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(sections):
+        parser.error(f"no section {min(unknown)}")
+    warm_up()
+    with TemporaryDirectory() as scratch:
+        # Pyomo's import belongs to neither form's time.
+        write_example(Path(scratch, "small"), trains=10)
+        solve(pose(Path(scratch), Path(scratch, "small")).load("problem"), "literal", 10)
+        for name in options.sections or sections:
+            if name in ("paper", "narrow") or FEEDS.is_dir():
+                sections[name](Path(scratch), options)
+            else:
+                print(f"\nSkipped {name}: there are no feeds in {FEEDS}")
+
+
+if __name__ == "__main__":
+    main()
