@@ -63,15 +63,23 @@ def decode(
     fault = _first_fault(body)
     if fault is None:
         return Decoded(body, "utf-8" if len(body) == len(content) else "utf-8-sig")
-    if encoding is not None:
+    runs = {run: _first_fault(run) is None for run in set(_NON_ASCII.findall(body))}
+    # A code page would garble all the rest of a UTF-8 file that has a few stray bytes.
+    mostly_utf8 = sum(runs.values()) > len(runs) / 2
+    if encoding is not None and not mostly_utf8:
         return _recode(name, body, encoding)
 
-    tag = (language or "").lower()
+    tag = "" if mostly_utf8 else (language or "").lower()
     page = _CODE_PAGES.get(tag) or _CODE_PAGES.get(tag.split("-")[0])
-    utf8 = _recode(name, body, page).utf8 if page else _read_western(body)
+    strays = [run for run, is_utf8 in runs.items() if not is_utf8]
+    utf8 = _recode(name, body, page).utf8 if page else _read_western(body, strays)
     line = _line_of(body, fault)
     if utf8 is None:
         sample = body[max(0, fault - 20) : fault + 20].decode("ascii", "replace")
+        if mostly_utf8:
+            raise InputError(
+                f"{name}, line {line}: {quoted(sample)} is not UTF-8, as the rest is; type it again"
+            )
         raise InputError(
             f"{name}, line {line}: {quoted(sample)} is not UTF-8, and its code page cannot be "
             'told. Save the file as UTF-8, or name the code page: encoding = "cp1251" (for '
@@ -125,9 +133,8 @@ def _first_fault(content: bytes) -> int | None:
     return None
 
 
-def _read_western(content: bytes) -> bytes | None:
-    """Whatever is not UTF-8 read as cp1252, so a file edited in both reads too."""
-    runs = {run for run in set(_NON_ASCII.findall(content)) if _first_fault(run) is not None}
+def _read_western(content: bytes, runs: list[bytes]) -> bytes | None:
+    """The runs of bytes that are not UTF-8 read as cp1252, so a file edited in both reads too."""
     if not all(_WESTERN.fullmatch(run) for run in runs):
         return None
     recoded = {run: run.decode("cp1252").encode() for run in runs}

@@ -52,7 +52,7 @@ def find_header(name: str, utf8: bytes, known: Mapping[str, str]) -> Header:
     record, separator = best
     place = f"{name}, line {record.line}"
     limits.enforce(place, len(record.cells), limits.COLUMNS, "columns")
-    names = tuple(known.get(name_key(cell), cell.strip().strip("\0")) for cell in record.cells)
+    names = tuple(known.get(name_key(cell), _own_name(cell)) for cell in record.cells)
     for column in names:
         if column and names.count(column) > 1:
             raise HeaderError(f"{place}: two columns are read as {quoted(column)}; remove one")
@@ -60,3 +60,9 @@ def find_header(name: str, utf8: bytes, known: Mapping[str, str]) -> Header:
     ending = re.search(r"(?:\r\n|\n|\r)\Z", text[-2:])
     line_end = ending[0] if ending else "\n"
     return Header(names, tuple(record.cells), separator, line_end, record.line, text)
+
+
+def _own_name(heading: str) -> str:
+    """A heading that Polars would take for a pattern of columns counts as none."""
+    name = heading.replace("\0", "").strip()
+    return "" if re.fullmatch(r"\*|\^.*\$", name, re.DOTALL) else name

@@ -6,6 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 _LINE = re.compile(r"([^\r\n]*+)(?:\r*\n|\r|\Z)")
+_EMPTY_LINES = re.compile(r"(?:\r*+\n)++|\r++")
 
 
 class Record(NamedTuple):
@@ -23,7 +24,10 @@ def split_records(text: str, separator: str, width: int = 0, line: int = 1) -> I
     one_line, position = _cell(separator, multiline=False), 0
     while position < len(text):
         whole_line = _match(_LINE, text, position)
-        if '"' not in whole_line[1]:
+        if not whole_line[1] and (empty := _EMPTY_LINES.match(text, position)):
+            record = Record(line, [""], empty.end())
+            line += empty[0].count("\n") or len(empty[0])
+        elif '"' not in whole_line[1]:
             record = Record(line, whole_line[1].split(separator), whole_line.end())
             line += 1
         else:

@@ -56,8 +56,9 @@ class Sheet:
 
     def values(self, name: str) -> pl.Series:
         """The distinct values in a column, in the order they come."""
-        column = self.rows.select(self.column(name)).to_series()
-        return column.drop_nulls().unique(maintain_order=True)
+        if name not in self.rows.columns:
+            return pl.Series(name, dtype=pl.String)
+        return self.rows[name].drop_nulls().unique(maintain_order=True)
 
     def repaired(self, rows: pl.DataFrame, code: str, message: str, line: int | None) -> Self:
         """The sheet with other rows, and a note of why."""
@@ -151,7 +152,7 @@ def _read_irregular(name: str, body: str, header: Header, names: list[str]) -> S
             if len(cells) != width and surplus is None:
                 notes.setdefault("rows were brought to the width of the header", line)
                 missing += width - len(cells)
-                if missing > 4 * len(body) + 10**6:
+                if missing > len(body) + 10**6:
                     raise InputError(f"{name}, line {line}: rows are far shorter than the header")
             yield [*cells[:width], *[None] * (width - len(cells)), line, surplus]
 
@@ -178,9 +179,11 @@ def _drop_fillers(sheet: Sheet) -> Sheet:
     """Drop rows that hold no value, and headers repeated where files were joined."""
     cells = [pl.col(name).str.strip_chars(PADDING).fill_null("") for name in sheet.columns]
     headings = [heading.strip(PADDING) for heading in sheet.header.headings]
+    suspects = sheet.rows.filter(cells[0].is_in(["", headings[0]]), pl.col(SURPLUS).is_null())
+    if suspects.is_empty():
+        return sheet
     empty = pl.all_horizontal(cell == "" for cell in cells)
     repeated = pl.all_horizontal(cell == text for cell, text in zip(cells, headings, strict=True))
-    suspects = sheet.rows.filter(cells[0].is_in(["", headings[0]]), pl.col(SURPLUS).is_null())
     lines = suspects.filter(empty | repeated)[LINE]
     if lines.is_empty():
         return sheet

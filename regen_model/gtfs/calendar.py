@@ -6,6 +6,7 @@ import polars as pl
 
 from regen_model.files import limits
 from regen_model.files.sheet import LINE
+from regen_model.files.wording import quoted
 from regen_model.findings import Finding
 from regen_model.gtfs.feed import SERVICE_DATES
 from regen_model.gtfs.sheets import Sheets
@@ -16,6 +17,7 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 # An open-ended calendar is cut to these dates, or to a year if it lies wholly outside them.
 _FIRST_DATE = dt.date(2010, 1, 1)
 _LAST_DATE = dt.date(2059, 12, 31)
+_REAL_YEARS = (1970, 2999)
 _YEAR = dt.timedelta(days=366)
 # Where very many services are open-ended, they are cut shorter to keep within this many days.
 _AMPLE_DAYS = 20_000_000
@@ -49,7 +51,14 @@ def list_service_dates(sheets: Sheets) -> tuple[pl.DataFrame, list[Finding]]:
     # A date both added and removed is taken to run, so that the rules are kept on it.
     kept = regular.join(dated.filter(kind=2), on=["service_id", "date"], how="anti")
     dates = pl.concat(conform(part, SERVICE_DATES) for part in (kept, dated.filter(kind=1)))
-    return dates.unique().sort("service_id", "date"), findings
+    real = pl.col("date").dt.year().is_between(*_REAL_YEARS)
+    for service, date in dates.filter(~real).sort("date").head(1).cast(pl.String).iter_rows():
+        message = (
+            f"service {quoted(service)} runs on {date}; dates outside the years {_REAL_YEARS[0]} "
+            f"to {_REAL_YEARS[1]} are taken as placeholders, on which nothing runs"
+        )
+        findings.append(Finding("warning", "placeholder_dates", message))
+    return dates.filter(real).unique().sort("service_id", "date"), findings
 
 
 def calendar_faults(sheets: Sheets, file: str) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from regen_model.clock import DAY_S
-from regen_model.files.sheet import LINE
+from regen_model.files.sheet import LINE, Sheet
 from regen_model.gtfs.sheets import Sheets
 from regen_model.gtfs.times import clock, seconds
 from regen_model.tables import Schema, conform
@@ -17,6 +17,13 @@ DEFECTS: Schema = {
     "defect": pl.String,
     "file": pl.String,
     "line": pl.Int64,
+}
+
+# An unreadable value in one of these, or a row with too many values, is a defect of its trip.
+TRIP_COLUMNS = {
+    "trips.txt": ["trip_id"],
+    "stop_times.txt": ["arrival_time", "departure_time", "stop_sequence"],
+    "frequencies.txt": ["start_time", "end_time", "headway_secs"],
 }
 
 # No trip runs this late into its service day, and a day this long could not be simulated.
@@ -43,23 +50,15 @@ def find_defects(sheets: Sheets, trips: pl.DataFrame, calls: pl.DataFrame) -> pl
     first = pl.col("trip_id").ne_missing(pl.col("trip_id").shift())
     calls = calls.with_columns(first=first, last=first.shift(-1, fill_value=True))
     found = [
-        *_search(sheets, "trips.txt", trips, _trip_checks(sheets, calls), []),
-        *_search(
-            sheets,
-            "stop_times.txt",
-            calls,
-            _call_checks(sheets),
-            ["arrival_time", "departure_time", "stop_sequence"],
-        ),
-        *_search(sheets, "stop_times.txt", _beside_strays(trips, calls), [_STRAY_CHECK], None),
-        *_search(sheets, "stop_times.txt", _timed(calls), _order_checks(), None),
-        *_search(
-            sheets,
-            "frequencies.txt",
-            periods,
-            _period_checks(),
-            ["start_time", "end_time", "headway_secs"],
-        ),
+        pl.DataFrame(schema=DEFECTS),
+        *_unreadable(sheets, "trips.txt", trips),
+        *_search(sheets["trips.txt"], trips, _trip_checks(sheets, calls)),
+        *_unreadable(sheets, "stop_times.txt", calls),
+        *_search(sheets["stop_times.txt"], calls, _call_checks(sheets)),
+        *_search(sheets["stop_times.txt"], _beside_strays(trips, calls), [_STRAY_CHECK]),
+        *_search(sheets["stop_times.txt"], _timed(calls), _order_checks()),
+        *_unreadable(sheets, "frequencies.txt", periods),
+        *_search(frequencies, periods, _period_checks()),
     ]
     return (
         pl.concat(found)
@@ -68,20 +67,24 @@ def find_defects(sheets: Sheets, trips: pl.DataFrame, calls: pl.DataFrame) -> pl
     )
 
 
-def _search(
-    sheets: Sheets, file: str, rows: pl.DataFrame, checks: list[_Check], columns: list[str] | None
-) -> Iterator[pl.DataFrame]:
-    """Rows with too many values or an unreadable one in these columns, then each check's."""
-    name = pl.lit(sheets[file].name)
-    if columns is not None:
-        faults = sheets.faults[file].filter(pl.col("column").is_in(columns).fill_null(True))
-        unread = faults.join(rows, on="line", maintain_order="left")
-        yield conform(
-            unread.with_columns(code=pl.lit("unreadable"), defect="message", file=name), DEFECTS
-        )
+def on_demand_trips(sheets: Sheets) -> pl.Series:
+    """The trips with zones or time windows, which rightly lack stops or times."""
+    sheet = sheets["stop_times.txt"]
+    flexible = ("location_id", "location_group_id", "start_pickup_drop_off_window")
+    return sheet.rows.filter(pl.coalesce(map(sheet.column, flexible)).is_not_null())["trip_id"]
+
+
+def _unreadable(sheets: Sheets, file: str, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    faults = sheets.faults[file].filter(pl.col("column").is_in(TRIP_COLUMNS[file]).fill_null(True))
+    unread = faults.join(rows, on="line", maintain_order="left")
+    return _search(sheets[file], unread, [("unreadable", pl.lit(True), pl.col("message"))])
+
+
+def _search(sheet: Sheet, rows: pl.DataFrame, checks: list[_Check]) -> Iterator[pl.DataFrame]:
     for code, fails, message in checks:
-        failed = rows.filter(fails).with_columns(code=pl.lit(code), defect=message, file=name)
-        yield conform(failed, DEFECTS)
+        if not (found := rows.filter(fails)).is_empty():
+            place = {"code": pl.lit(code), "file": pl.lit(sheet.name)}
+            yield conform(found.with_columns(**place, defect=message), DEFECTS)
 
 
 def _unknown(column: str, ids: pl.Series, home: str) -> _Check:

@@ -5,10 +5,12 @@ import polars as pl
 from regen_model.clock import DAY_S
 from regen_model.files.sheet import LINE, Sheet
 from regen_model.files.wording import counted
+from regen_model.findings import Finding
 from regen_model.gtfs.times import clock, seconds
 
 # A time that falls by more than this has passed midnight. A smaller fall is a mistake.
 WRAP_S = 18 * 3600
+_SMALL_HOURS_S = 4 * 3600
 
 
 def unwrap_stop_times(sheet: Sheet, calls: pl.DataFrame) -> Sheet:
@@ -45,10 +47,21 @@ def unwrap_stop_times(sheet: Sheet, calls: pl.DataFrame) -> Sheet:
         )
     message = (
         f"the times of {counted(timed['trip_id'].n_unique(), 'trip')} start again at midnight and "
-        "were read as past 24:00:00; a trip that begins after midnight stays in the early morning "
-        "of its own service day"
+        "were read as past 24:00:00"
     )
     return sheet.repaired(rows, "midnight", message, timed.filter(wraps)["line"].sort()[0])
+
+
+def doubt_early_trips(file: str, calls: pl.DataFrame) -> list[Finding]:
+    """Where times wrap, a trip in the small hours may belong to either end of its service day."""
+    starts = calls.drop_nulls("departure_s").unique("trip_id", keep="first")
+    lines = starts.filter(pl.col("departure_s") < _SMALL_HOURS_S)["line"].sort()
+    message = (
+        f"{counted(lines.len(), 'trip')} beginning before 04:00 may have wrapped too, which cannot "
+        "be told. Each stays in the morning of its own service day; for the night that ends the "
+        "day, write 00:10 as 24:10"
+    )
+    return [Finding("warning", "early_or_late", message, file, line) for line in lines.head(1)]
 
 
 def unwrap_frequencies(sheet: Sheet) -> Sheet:

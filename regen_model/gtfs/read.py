@@ -6,10 +6,10 @@ import polars as pl
 
 from regen_model.gtfs import feed, typed
 from regen_model.gtfs.calendar import list_service_dates
-from regen_model.gtfs.defects import LATEST_S, find_defects
+from regen_model.gtfs.defects import LATEST_S, find_defects, on_demand_trips
 from regen_model.gtfs.feed import Feed
 from regen_model.gtfs.frequencies import expand_frequencies
-from regen_model.gtfs.midnight import unwrap_frequencies, unwrap_stop_times
+from regen_model.gtfs.midnight import doubt_early_trips, unwrap_frequencies, unwrap_stop_times
 from regen_model.gtfs.plain.table import read_plain_table
 from regen_model.gtfs.review import read_timezone, refuse_doubts, report_defects, review_rows
 from regen_model.gtfs.sheets import Sheets, read_sheets
@@ -39,7 +39,7 @@ def read_feed(source: Path | bytes, settings: InputSettings) -> Feed:
     service_dates, calendar_findings = list_service_dates(sheets)
     timezone, timezone_findings = read_timezone(sheets)
     findings = [
-        *report_defects(defects, trips, routes),
+        *report_defects(defects, trips, routes, on_demand_trips(sheets)),
         *review_rows(sheets, stops, calls.join(rail, on="trip_id", how="semi")),
         *calendar_findings,
         *timezone_findings,
@@ -91,4 +91,7 @@ def _unwrap_midnight(sheets: Sheets) -> pl.DataFrame:
     saved = sheets["stop_times.txt"]
     calls = typed.type_stop_times(saved)
     sheets.by_file["stop_times.txt"] = sheet = unwrap_stop_times(saved, calls)
-    return calls if sheet is saved else typed.type_stop_times(sheet)
+    if sheet is saved:
+        return calls
+    sheets.findings += doubt_early_trips(sheet.name, calls)
+    return typed.type_stop_times(sheet)

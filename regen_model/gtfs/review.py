@@ -8,21 +8,17 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 import polars as pl
 
 from regen_model.errors import InputError
-from regen_model.files.sheet import LINE
+from regen_model.files.sheet import LINE, Sheet
 from regen_model.files.wording import counted, quoted
 from regen_model.findings import Finding
 from regen_model.gtfs.calendar import WEEKDAYS, calendar_faults
+from regen_model.gtfs.defects import TRIP_COLUMNS
 from regen_model.gtfs.reference import FIELDS
 from regen_model.gtfs.sheets import Sheets
 
 _Level = Literal["defect", "warning"]
 
 _LISTED_PER_KIND = 100
-# Unreadable values that are reported with their trip, or that stop the reading.
-_REPORTED_ELSEWHERE = {
-    "stop_times.txt": ["arrival_time", "departure_time", "stop_sequence"],
-    "frequencies.txt": ["start_time", "end_time", "headway_secs"],
-}
 
 
 def refuse_doubts(sheets: Sheets, rail_trips: pl.DataFrame) -> None:
@@ -38,7 +34,10 @@ def refuse_doubts(sheets: Sheets, rail_trips: pl.DataFrame) -> None:
     )
     too_wide = pl.col("column").is_null()
     unread = sheets.faults["routes.txt"].filter(too_wide | (pl.col("column") == "route_type"))
-    doubts["routes.txt"] = pl.concat([unread.drop("column"), untyped])
+    used = routes.filter(pl.col("route_id").is_in(sheets["trips.txt"].values("route_id").implode()))
+    doubts["routes.txt"] = pl.concat([unread.drop("column"), untyped]).filter(
+        pl.col("line").is_in(used[LINE].implode())
+    )
     doubts["transfers.txt"] = sheets.faults["transfers.txt"]
     for file, faults in doubts.items():
         for line, message in faults.select("line", "message").head(1).iter_rows():
@@ -46,7 +45,7 @@ def refuse_doubts(sheets: Sheets, rail_trips: pl.DataFrame) -> None:
 
 
 def report_defects(
-    defects: pl.DataFrame, trips: pl.DataFrame, routes: pl.DataFrame
+    defects: pl.DataFrame, trips: pl.DataFrame, routes: pl.DataFrame, on_demand: pl.Series
 ) -> list[Finding]:
     """A defect for each faulty trip that may be rail, and a warning for those of other modes."""
     other_modes = trips.join(routes.filter(~pl.col("rail")), on="route_id", how="semi")["trip_id"]
@@ -55,8 +54,7 @@ def report_defects(
     rail = defects.filter(~is_other).with_columns(
         message=pl.format("trip '{}' is held fixed: {}", trip, "defect")
     )
-    # On-demand trips rightly have neither stops nor times.
-    other = defects.filter(is_other, pl.col("defect") != "stop_id is blank").with_columns(
+    other = defects.filter(is_other, ~pl.col("trip_id").is_in(on_demand.implode())).with_columns(
         message=pl.format("trip '{}', which is not rail, is faulty: {}", trip, "defect")
     )
     groups: list[tuple[_Level, pl.DataFrame, int]] = [
@@ -74,13 +72,20 @@ def report_defects(
 def review_rows(sheets: Sheets, stops: pl.DataFrame, rail_calls: pl.DataFrame) -> Iterator[Finding]:
     """Rows that belong to nothing, ids defined twice, and values that could not be read."""
     for file, sheet in sheets.by_file.items():
-        elsewhere = pl.col("column").is_in(_REPORTED_ELSEWHERE.get(file, [])).fill_null(False)
+        if sheets.faults[file].is_empty():
+            continue
+        elsewhere = (
+            pl.col("column").is_in(TRIP_COLUMNS.get(file, [])).fill_null(file in TRIP_COLUMNS)
+        )
         faults = sheets.faults[file].filter(~elsewhere)
         for _, rows in faults.group_by("column", maintain_order=True):
             rows = rows.with_columns(pl.col("message") + "; it is passed on, and not used")
             yield from _list("warning", "unreadable", sheet.name, rows, 3)
     yield from _repeated_ids(sheets)
     yield from _loose_rows(sheets)
+    yield from _list(
+        "warning", "odd_transfer", "transfers.txt", _odd_transfers(sheets["transfers.txt"]), 3
+    )
     calendar = sheets["calendar.txt"]
     open_days = calendar.rows.filter(
         pl.any_horizontal(calendar.column(day).is_null() for day in WEEKDAYS)
@@ -106,6 +111,22 @@ def read_timezone(sheets: Sheets) -> tuple[str, list[Finding]]:
     message = f"agency_timezone {quoted(name)} is not a time zone, so UTC is used"
     line = agency.rows[LINE][0] if agency.rows.height else None
     return "UTC", [Finding("warning", "timezone", message, "agency.txt", line)]
+
+
+def _odd_transfers(sheet: Sheet) -> pl.DataFrame:
+    kind, least_s = (
+        sheet.column(name).cast(pl.Int64, strict=False)
+        for name in ("transfer_type", "min_transfer_time")
+    )
+    message = pl.coalesce(
+        pl.when(~kind.is_between(0, 5)).then(
+            pl.format("transfer_type is {}, not 0 to 5; read as 0", kind)
+        ),
+        pl.when(least_s < 0).then(
+            pl.format("min_transfer_time is {}, below 0; read as blank", least_s)
+        ),
+    )
+    return sheet.rows.select(line=LINE, message=message).drop_nulls()
 
 
 def _repeated_ids(sheets: Sheets) -> Iterator[Finding]:
@@ -139,6 +160,8 @@ def _loose_rows(sheets: Sheets) -> Iterator[Finding]:
         ),
     ]
     for level, file, column, kind in references:
+        if column not in sheets[file].columns:
+            continue
         home, key = homes[kind]
         sheet, value = sheets[file], sheets[file].column(column)
         loose = ~value.is_in(sheets[home].values(key).implode())

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -21,6 +21,7 @@ _REQUIRED = ("stops.txt", "routes.txt", "trips.txt", "stop_times.txt")
 _CALENDARS = ("calendar.txt", "calendar_dates.txt")
 # The result depends on these, so they must be readable. Others are passed on if they are not.
 _RELIED_ON = (*_REQUIRED, *_CALENDARS, "frequencies.txt", "transfers.txt")
+_NO_SHEET = make_sheet("", pl.DataFrame())
 
 
 @dataclass
@@ -38,7 +39,7 @@ class Sheets:
 
     def __getitem__(self, file: str) -> Sheet:
         """A file's sheet, which is empty where the feed has no such file."""
-        return self.by_file.get(file) or make_sheet(file, pl.DataFrame())
+        return self.by_file.get(file) or replace(_NO_SHEET, name=file)
 
     def files(self) -> dict[str, bytes]:
         """Every file as it is to be written."""
@@ -52,7 +53,8 @@ class Sheets:
 def read_sheets(files: dict[str, bytes], settings: InputSettings) -> Sheets:
     """The sheet of each GTFS file, with its values mended and its ids matched."""
     sheets = Sheets(contents=dict(files))
-    language = _language(files.get("agency.txt", b""))
+    in_ascii = all(content.isascii() for content in files.values())
+    language = None if in_ascii else _language(files.get("agency.txt", b""))
     for name, content in files.items():
         if name not in FIELDS and not name.lower().endswith((".txt", ".csv")):
             continue

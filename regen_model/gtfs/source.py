@@ -18,7 +18,8 @@ from regen_model.files.wording import name_key, quoted
 from regen_model.findings import Finding
 from regen_model.gtfs.reference import FIELDS
 
-_LITTER = re.compile(r"(?:^|/)(?:__MACOSX/|\.[^./]|~\$)|(?:^|/)(?:Thumbs\.db|desktop\.ini)$", re.I)
+# What operating systems leave behind, and settings, which may hold passwords.
+_LITTER = re.compile(r"(?:^|/)(?:__MACOSX/|\.[^./]|~\$|Thumbs\.db$|desktop\.ini$)|\.toml$", re.I)
 _UNSAFE = re.compile(r"[\x00-\x1f:\ud800-\udfff]|^\.*$")
 _CHUNK_BYTES = 2**18
 # A larger file is checked against the limits before any of it is kept in memory.
@@ -48,6 +49,7 @@ def read_source(source: Path | bytes) -> Source:
             if member.size > _SMALL_BYTES:
                 for _ in _chunks(name, member):
                     pass
+        limits.require_memory(sum(member.size for member in members.values()))
         files = {name: b"".join(_chunks(name, member)) for name, member in members.items()}
     return Source(files, tuple(findings), plain)
 

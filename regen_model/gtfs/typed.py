@@ -80,12 +80,14 @@ def type_stop_times(sheet: Sheet) -> pl.DataFrame:
 
 
 def type_transfers(sheet: Sheet) -> pl.DataFrame:
-    """`TRANSFERS`; a blank type is 0."""
+    """`TRANSFERS`. A blank or unknown type is 0, which keeps the change possible."""
+    kind = sheet.column("transfer_type").cast(pl.Int64, strict=False)
+    least_s = sheet.column("min_transfer_time").cast(pl.Int64, strict=False)
     return _select(
         sheet,
         TRANSFERS,
-        transfer_type=sheet.column("transfer_type").fill_null("0"),
-        min_transfer_s=sheet.column("min_transfer_time"),
+        transfer_type=pl.when(kind.is_between(0, 5)).then(kind).otherwise(0),
+        min_transfer_s=pl.when(least_s >= 0).then(least_s),
     )
 
 

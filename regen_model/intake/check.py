@@ -93,7 +93,5 @@ def _survey_routes(network: Network, day: Day) -> tuple[RouteSurvey, ...]:
         last_arrival_s=pl.col("arrival_s").max(),
     )
     routes = network.routes.drop("color").join(service, on="route_id").sort("line", "route_id")
-    return tuple(
-        RouteSurvey(**route | {"line": lines[route["line"]]})
-        for route in routes.iter_rows(named=True)
-    )
+    named = routes.with_columns(pl.col("line").replace_strict(lines, return_dtype=pl.String))
+    return tuple(RouteSurvey(**route) for route in named.iter_rows(named=True))

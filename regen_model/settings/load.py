@@ -1,5 +1,6 @@
 """The settings file, with the tables it names, to validated settings."""
 
+import datetime as dt
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from regen_model.files.wording import name_key, quoted, suggestion
 from regen_model.settings.fields import CURVE_COLUMNS, Shape, shape_of, walk_sections
 from regen_model.settings.input import InputSettings
 from regen_model.settings.operation import OPERATION_SECTIONS
+from regen_model.settings.run import RunSettings
 from regen_model.settings.schema import Settings
 from regen_model.settings.toml import Location, read_toml
 
@@ -59,6 +61,7 @@ def load_settings(path: Path | None = None, **run_overrides: object) -> Settings
     data = _resolve(Settings, data, (), origin)
     overrides = {key: value for key, value in run_overrides.items() if value is not None}
     origin.overridden = {("run", key) for key in overrides}
+    overrides = _resolve(RunSettings, overrides, ("run",), origin)
     return _validate(Settings, data | {"run": data.get("run", {}) | overrides}, (), origin)
 
 
@@ -86,8 +89,11 @@ def _resolve_value(shape: Shape, value: Any, at: Location, origin: _Origin) -> A
     if shape.rows and isinstance(value, list | dict):
         rows = value if isinstance(value, list) else [value]
         return [_resolve(shape.rows, row, (*at, i), origin) for i, row in enumerate(rows)]
-    if shape.many and not isinstance(value, list):
+    if shape.many and not isinstance(value, list | tuple):
         return [value]
+    # As GTFS writes a date. Pydantic would take the digits for seconds since 1970.
+    if shape.kind is dt.date and (digits := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", str(value))):
+        return "-".join(digits.groups())
     if get_origin(shape.kind) is Literal and isinstance(value, str):
         typed = name_key(value).replace("_", "")
         choices = {
@@ -140,6 +146,8 @@ def _cause(error: Mapping[str, Any], location: Location) -> str:
         return " is missing"
     if error["type"] == "value_error":
         return f": {error['ctx']['error']}"
+    if error["type"].startswith("date_"):
+        return f" is {quoted(str(error['input']))}, but should be a date, written YYYY-MM-DD"
     if error["type"] == "tuple_type":
         return " should be a list"
     value = error["input"]

@@ -112,6 +112,19 @@ def test_an_endless_calendar_is_bounded():
     )
 
 
+def test_a_placeholder_date_is_no_service_day():
+    feed = read(edited("calendar_dates.txt", "20260110", "99991231"))
+    assert feed.service_dates["date"].max() == dt.date(2026, 1, 16)
+    assert "9999-12-31" in feed.findings[0].message
+
+
+def test_a_transfer_of_no_known_kind_keeps_the_change_possible():
+    rows = "from_stop_id,to_stop_id,transfer_type,min_transfer_time\n001,002,7,-5\n"
+    feed = read(CLEAN | {"transfers.txt": rows})
+    assert feed.transfers.select("transfer_type", "min_transfer_s").rows() == [(0, None)]
+    assert [(finding.code, finding.line) for finding in feed.findings] == [("odd_transfer", 2)]
+
+
 def test_an_unknown_time_zone_falls_back_to_utc():
     feed = read(edited("agency.txt", "Europe/Paris", "../Paris"))
     assert (feed.timezone, feed.findings[0].code) == ("UTC", "timezone")

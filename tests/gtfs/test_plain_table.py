@@ -127,6 +127,11 @@ def test_coordinates_routes_and_dates_are_taken():
     ]
 
 
+def test_without_a_route_column_the_terminals_name_the_routes():
+    feed = read(TABLE + "03,West,,07:00:00,0,\n03,Nord,07:01:30,,900,\n")
+    assert feed.trips["route_id"].to_list() == ["Opéra - Sud", "Opéra - Sud", "Nord - West"]
+
+
 def test_a_train_that_turns_round_works_a_block():
     feed = read(TABLE.replace("02,", "01,").replace("23:5", "22:5").replace("24:", "23:"))
     assert feed.trips.select("trip_id", "block_id").rows() == [("01 (1)", "01"), ("01 (2)", "01")]

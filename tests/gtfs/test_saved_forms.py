@@ -165,6 +165,18 @@ def test_an_unknown_code_page_is_refused():
         read(CLEAN | {"stops.txt": stops})
 
 
+def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file():
+    stops = CLEAN["stops.txt"].replace("Gare", "Арбат").encode().replace("â".encode(), b"\xe2")
+    names = read(CLEAN | {"stops.txt": stops}, encoding="cp1251").stops["stop_name"]
+    assert names.to_list() == ["Opéra", "Арбат, Nord", "Château d'Eau"]
+
+
+def test_trips_that_may_have_wrapped_whole_get_a_warning():
+    files = edited("stop_times.txt", ",13:0", ",00:1", FORMS["times that wrap"])
+    [warning] = [finding for finding in read(files).findings if finding.level == "warning"]
+    assert str(warning).startswith("stop_times.txt, line 5: 1 trip")
+
+
 def test_a_guessed_code_page_shows_how_it_reads():
     [finding] = read(CLEAN | {"stops.txt": CLEAN["stops.txt"].encode("cp1252")}).findings
     assert (finding.level, finding.file, finding.line) == ("warning", "stops.txt", 2)

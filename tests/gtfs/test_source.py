@@ -62,7 +62,15 @@ def test_a_missing_feed_is_named(tmp_path):
 
 
 def test_no_written_name_points_outside_a_folder():
-    unsafe = ["../up.txt", "/etc/root.txt", "..\\up.txt", "C:drive.txt", "a/../../b.txt", ".."]
+    unsafe = [
+        "../up.txt",
+        "/etc/root.txt",
+        "..\\up.txt",
+        "C:drive.txt",
+        "a/../../b.txt",
+        "..",
+        "regen.toml",
+    ]
     feed = read(CLEAN | dict.fromkeys(unsafe, "x") | {"licence.pdf": b"%PDF\xff"})
     written = unzipped(write_feed(feed, feed.stop_times))
     assert set(written) == {*CLEAN, "licence.pdf"}
@@ -82,6 +90,7 @@ def test_a_link_in_a_folder_pulls_in_no_other_file(tmp_path):
     ("limit", "value", "message"),
     [
         ("UNPACKED_BYTES", 900, "900 bytes unpacked"),
+        ("_MEMORY_RATIO", 10**12, "too much to read in this machine's"),
         ("FILES", 6, "6 files"),
         ("ROWS", 10, "stop_times.txt: more than the limit of 10 rows"),
         ("COLUMNS", 9, "calendar.txt, line 1: more than the limit of 9 columns"),

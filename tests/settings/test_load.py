@@ -101,6 +101,7 @@ def test_flags_replace_the_run_section(load):
     run = load(method="overlap", from_time=None, seed=3).run
     assert (run.method, run.from_time, run.seed) == ("overlap", 21_600, 3)
     assert load_settings() == Settings()
+    assert str(load_settings(date="20260105").run.date) == "2026-01-05"
     with pytest.raises(InputError, match=r"^run\.seed is -1, but should be greater"):
         load(seed=-1)
 

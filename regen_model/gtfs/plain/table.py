@@ -77,7 +77,8 @@ def _refuse_doubts(sheet: Sheet, faults: pl.DataFrame) -> None:
     for names in needed:
         for line in sheet.rows.filter(pl.coalesce(map(sheet.column, names)).is_null())[LINE][:1]:
             raise InputError(f"{sheet.name}, line {line}: the {names[0]} is blank; fill it in")
-    vital = faults.filter(pl.col("column").is_in(["date", "sequence", "lat", "lon", *DISTANCES]))
+    placing = pl.col("column").is_in(["date", "sequence", "lat", "lon", *DISTANCES])
+    vital = faults.filter(placing.fill_null(True))
     for line, _, message in vital.head(1).iter_rows():
         raise InputError(f"{sheet.name}, line {line}: {message}")
 
@@ -148,10 +149,12 @@ def _list_stops(
 
 def _make_sheets(sheet: Sheet, calls: pl.DataFrame, stops: pl.DataFrame) -> dict[str, Sheet]:
     line = pl.col("line").alias(LINE)
+    # With no route given, the trains between two terminals are one, so crossing lines stay apart.
+    ends = pl.col("stop_id").drop_nulls().gather([0, -1], null_on_oob=True).sort().str.join(" - ")
     trips = (
         calls.group_by("trip_id", maintain_order=True)
-        .agg(pl.col("route_id", "service_id", "block_id", "line").drop_nulls().first())
-        .with_columns(pl.col("route_id").fill_null("Line"))
+        .agg(pl.col("route_id", "service_id", "block_id", "line").drop_nulls().first(), ends=ends)
+        .with_columns(route_id=pl.coalesce("route_id", "ends").replace("", "unknown"))
     )
     routes = trips.select("route_id").unique().sort("route_id")
     dates = trips.select("service_id").unique().sort("service_id")
