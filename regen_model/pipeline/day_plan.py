@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from regen_model.energy.assess import Delays
@@ -20,7 +20,6 @@ Result = TypeVar("Result")
 PUBLISHED = "published"
 # On a day some of whose trips were re-timed for another: that timetable, with no more changes.
 INHERITED = "inherited"
-_REPORTED_DELAYS_S = (5.0, 10.0, 20.0)
 
 
 def side_by_side(work: Callable[[Item], Result], items: Iterable[Item], width: int) -> list[Result]:
@@ -40,6 +39,8 @@ class Work:
     settings: Settings
     ids: dict[str, str] = field(default_factory=dict)
     label: str = ""
+    # The sizes of delay that a candidate is judged at, beside the one that the settings expect.
+    reported_delays_s: tuple[float, ...] = (5.0, 10.0, 20.0)
 
     def run(
         self,
@@ -58,7 +59,7 @@ class Work:
 
     def branch(self, label: str) -> "Work":
         """A copy, to which artifacts of one day or one candidate can be added."""
-        return Work(self.runner, self.settings, dict(self.ids), f"{self.label} {label}".strip())
+        return replace(self, ids=dict(self.ids), label=f"{self.label} {label}".strip())
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ def optimise_day(work: Work, pattern: DayPattern, earlier: tuple[str, ...]) -> P
 def judge(candidate: Work) -> None:
     """Add the `energy` and `effects` of its `retiming`, or without one of the published times."""
     run = candidate.settings.run
-    sds_s = tuple(sorted({*_REPORTED_DELAYS_S, run.delay_sd_s} - {0}))
+    sds_s = tuple(sorted({*candidate.reported_delays_s, run.delay_sd_s} - {0}))
     delays = Delays(sds_s=sds_s, samples=run.delay_samples, seed=run.seed)
     ids = candidate.ids
     retiming = " retiming" if "retiming" in ids else ""

@@ -9,7 +9,7 @@ from regen_model.report.plot import Mark, Plot, number, number_axis
 
 
 def change_plots(evidence: Evidence) -> list[Plot]:
-    """Of the trips that changed: the others would bury them under a bar at zero."""
+    """Of the trips that changed, and without a bar at zero, which would dwarf the others."""
     arrival_s, departure_s = pl.col("arrival_shift_s"), pl.col("departure_shift_s")
     first, last = pl.col("first"), pl.col("last")
     calls = evidence.calls.filter(((arrival_s != 0) | (departure_s != 0)).any().over("trip"))
@@ -28,16 +28,21 @@ def change_plots(evidence: Evidence) -> list[Plot]:
 
 
 def _histogram(what: str, sense: str, changes_s: pl.Series) -> Plot:
-    counts = changes_s.value_counts().rows()
+    changed_s = changes_s.filter(changes_s != 0)
+    counts = changed_s.value_counts().rows()
     marks = tuple(
-        Mark(change_s, count, "change" if change_s else "same", _note(what, change_s, count), 0.8)
+        Mark(change_s, count, "change", _note(what, change_s, count), 0.8)
         for change_s, count in sorted(counts)
     )
     x = number_axis([-1, 1, *(mark.x for mark in marks)], f"Seconds {sense}", least_step=1)
     return Plot(
         what,
         replace(x, low=x.low - 0.5, high=x.high + 0.5),
-        number_axis((mark.y for mark in marks), "", least_step=1),
+        number_axis(
+            (mark.y for mark in marks),
+            f"{len(changed_s):,} of {len(changes_s):,} changed",
+            least_step=1,
+        ),
         marks=marks,
     )
 

@@ -48,7 +48,8 @@ def setting_rows(settings: Mapping[str, Any]) -> Iterator[tuple[str, list[str], 
 
 def _lines(value: Any) -> list[str]:
     if not (isinstance(value, list) and value and isinstance(value[0], dict)):
-        return ["not set" if value in (None, [], "") else json.dumps(value, ensure_ascii=False)]
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        return ["not set" if value in (None, [], "") else text]
     rows = [
         ", ".join(f"{name} = {cell}" for name, cell in row.items() if cell is not None)
         for row in value[:_MOST_ROWS]

@@ -20,7 +20,7 @@ from regen_model.pipeline.day_plan import (
 from regen_model.pipeline.job import Runner
 from regen_model.pipeline.plan import choose_patterns, open_feed, require_movable
 from regen_model.pipeline.summary import summarise
-from regen_model.report.headline import headline_of
+from regen_model.report.headline import expected_delay_s, headline_of
 from regen_model.settings.schema import Settings
 from regen_model.sweep.variants import Variant, list_variants, varied_rules
 
@@ -35,6 +35,7 @@ def sweep(
     """The summary of a sweep, with one of `points` for each variant."""
     run = settings.run.model_copy(update={"method": _SEARCH, "all_days": False})
     feed = open_feed(runner, feed_path, settings.model_copy(update={"run": run}))
+    feed = replace(feed, reported_delays_s=(expected_delay_s(run.delay_sd_s),))
     (pattern,) = choose_patterns(feed)
     as_set = prepare_day(feed, pattern)
     require_movable([as_set])
@@ -51,7 +52,7 @@ def sweep(
     whole = summarise([PlannedDay(pattern, as_set, {PUBLISHED: published}, PUBLISHED)])
     return {name: whole[name] for name in ("date", "trips", "selected_trips", "findings")} | {
         "published_kwh": whole["total"]["published_kwh"],
-        "delay_sd_s": headline_of(whole).expected.sd_s,
+        "delay_sd_s": expected_delay_s(run.delay_sd_s),
         "time_limit_s": run.time_limit_s,
         "violations": sum(point["violations"] for point in points),
         "points": points,

@@ -1,7 +1,8 @@
 // The two time-distance panels, which share one view, and their controls.
 
-// Zooming in beyond this span also narrows the distance, so that trains keep their slope.
-const USUAL_SPAN_S = 480;
+// Until the whole corridor is in view, distance zooms with time, so that trains keep their slope.
+const METRES_PER_SECOND_SHOWN = 27;
+const USUAL_SPAN_S = 360;
 const LEAST_SPAN_S = 60;
 
 const panels = [[byId("before"), before], [byId("after"), after]];
@@ -28,13 +29,19 @@ function repaint() {
 function look(span, time, metres, across = 0.5, down = 0.5) {
   const length = view.corridor.at_m.at(-1);
   const seconds = clamp(span, LEAST_SPAN_S, spanOf(view.day));
-  const reach = length * Math.min(1, seconds / USUAL_SPAN_S);
+  const reach = Math.min(length, seconds * METRES_PER_SECOND_SHOWN);
   const from = clamp(time - across * seconds, view.day[0], view.day[1] - seconds);
   const top = clamp(metres - down * reach, 0, length - reach);
   Object.assign(view, { time: [from, from + seconds], metres: [top, top + reach] });
   byId("moment").value = middle(view.time);
   byId("moment").ariaValueText = clock(middle(view.time));
-  byId("window").value = `${corridorName(view.corridor)}, ${view.time.map(clock).join(" to ")}`;
+  Object.assign(byId("place"), { min: reach / 2, max: length - reach / 2, disabled: reach === length });
+  byId("place").value = middle(view.metres);
+  const km = (metres) => (metres / 1000).toFixed(1);
+  byId("window").value =
+    `${corridorName(view.corridor)}, ${view.time.map(clock).join(" to ")}, ` +
+    `km ${view.metres.map(km).join(" to ")} of ${km(length)}`;
+  byId("ghost-key").style.visibility = seconds > GHOSTS_UP_TO_S ? "hidden" : "";
   byId("tip").hidden = true;
   repaint();
 }
@@ -52,6 +59,13 @@ function busiestMoment() {
   return Math.round(moment / 60) * 60;
 }
 
+function resetView() {
+  view.trip = null;
+  look(USUAL_SPAN_S, busiestMoment(), view.corridor.at_m.at(-1) / 2);
+}
+
+const wholeLineSpan = () => Math.max(USUAL_SPAN_S, Math.ceil(view.corridor.at_m.at(-1) / METRES_PER_SECOND_SHOWN));
+
 function showCorridor(number) {
   view.corridor = data.corridors[number];
   view.runs = corridorRuns(view.corridor);
@@ -60,9 +74,7 @@ function showCorridor(number) {
   view.day = [Math.max(0, Math.floor(first / 60) * 60 - 300), Math.ceil(last / 60) * 60 + 480];
   Object.assign(byId("moment"), { min: view.day[0], max: view.day[1] });
   byId("corridor").value = number;
-  const height = clamp(view.corridor.stations.length * 19, 320, 640);
-  for (const [canvas] of panels) canvas.style.height = `${height}px`;
-  look(USUAL_SPAN_S, busiestMoment(), 0);
+  resetView();
 }
 
 // Pick a trip out, on the corridor that holds most of it.
@@ -74,7 +86,7 @@ function showTrip(trip) {
   showCorridor(held.indexOf(Math.max(...held)));
   view.trip = trip;
   const times = [before.departure[trip.first], before.arrival[trip.last]];
-  look(Math.max(USUAL_SPAN_S, spanOf(times) + 120), middle(times), 0);
+  look(Math.max(wholeLineSpan(), spanOf(times) + 120), middle(times), 0);
   byId("diagram").scrollIntoView();
   byId("after").focus({ preventScroll: true });
 }
@@ -109,10 +121,6 @@ function showTip(canvas, side, x, y) {
 
 function startDiagram() {
   const zoom = (factor) => look(spanOf(view.time) * factor, middle(view.time), middle(view.metres));
-  const reset = () => {
-    view.trip = null;
-    look(USUAL_SPAN_S, busiestMoment(), 0);
-  };
   for (const [canvas, side] of panels) {
     const frame = () => frameOf(canvas, view);
     const at = (range, share) => range[0] + share * spanOf(range);
@@ -127,7 +135,7 @@ function startDiagram() {
       },
       point: (x, y) => showTip(canvas, side, x, y),
       leave: () => (byId("tip").hidden = true),
-      reset,
+      reset: resetView,
     });
   }
   byId("corridor").append(
@@ -136,10 +144,13 @@ function startDiagram() {
   byId("corridor").onchange = (event) => showCorridor(Number(event.target.value));
   byId("moment").oninput = (event) =>
     look(spanOf(view.time), Number(event.target.value), middle(view.metres));
+  byId("place").oninput = (event) =>
+    look(spanOf(view.time), middle(view.time), Number(event.target.value));
+  byId("whole-line").onclick = () => look(wholeLineSpan(), middle(view.time), 0);
   byId("zoom-in").onclick = () => zoom(0.5);
   byId("zoom-out").onclick = () => zoom(2);
   byId("whole-day").onclick = () => zoom(Infinity);
-  byId("reset").onclick = reset;
+  byId("reset").onclick = resetView;
   new ResizeObserver(repaint).observe(byId("before"));
   const moved = trips.find((trip) => trip.largestShift);
   showCorridor(Math.max(0, data.corridors.findIndex((each) => each.routes.includes(moved?.route))));

@@ -1,6 +1,7 @@
 // One time-distance panel. A view is { corridor, runs, time: [s, s], metres: [m, m], trip }.
 
 const PHASES_UP_TO_S = 7200;
+const GHOSTS_UP_TO_S = 800;
 const TICKS_S = [10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 14400, 21600, 43200];
 const LABEL_HEIGHT = 13;
 
@@ -95,10 +96,10 @@ function paintPanel(canvas, view, side) {
   };
   const { phases, picked } = tracePaths(view, frame, side);
   draw(picked, "#ffe680", 10);
-  if (side === after && span <= 1200) {
+  if (side === after && span <= GHOSTS_UP_TO_S) {
     tracePaths(view, frame, before).phases.forEach((path) => draw(path, "#8a959e", 1, [2, 3]));
   }
-  const bold = span > 1800 ? 2 : span > 400 ? 3.5 : 4.5;
+  const bold = span > 1800 ? 2 : span > 600 ? 3 : 4.5;
   draw(phases[ROLLING], "#16232d", clamp(6000 / span, 0.25, 1));
   draw(phases[ACCELERATING], "#e07000", bold);
   draw(phases[BRAKING], "#005a9c", bold);
