@@ -79,12 +79,12 @@ def victim(feed: Path, folder: Path, after_s: float | None, at_write: int | None
     """Start a run and kill it. Returns whether it was killed, its seconds and the writes seen."""
     command = [sys.executable, "-m", "benchmarks.faults", "--victim", str(feed), str(folder)]
     scratch = folder / "store" / "scratch"
-    earlier, seen = set(os.listdir(scratch)), set()
+    earlier, seen = set(scratch.iterdir()), set()
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE) as process:
         process.stdout.readline()
         started = time.monotonic()
         while process.poll() is None:
-            seen |= set(os.listdir(scratch)) - earlier
+            seen |= set(scratch.iterdir()) - earlier
             if time.monotonic() - started >= (after_s or 1e9) or len(seen) >= (at_write or 1e9):
                 process.kill()
             time.sleep(0.0002)
@@ -98,7 +98,7 @@ def kill_runs(folder: Path, kills: int, seed: int = 0) -> Counter:
     _, whole_s, writes = victim(new_feed(folder, 1), folder, None, None)
     committed, scratch = check_store(folder, set()), folder / "store" / "scratch"
     for number in range(2, 2 + 10 * kills):
-        feed, left = new_feed(folder, number), len(os.listdir(scratch))
+        feed, left = new_feed(folder, number), len(list(scratch.iterdir()))
         if counts["kills"] % 2:
             killed, *_ = victim(feed, folder, chance.uniform(0.01, whole_s), None)
         else:
@@ -106,7 +106,7 @@ def kill_runs(folder: Path, kills: int, seed: int = 0) -> Counter:
         committed = check_store(folder, committed)
         if killed:
             counts["kills"] += 1
-            counts["of which left a half-written file"] += len(os.listdir(scratch)) > left
+            counts["of which left a half-written file"] += len(list(scratch.iterdir())) > left
             counts["stages reused on resuming"] += resume(feed, folder)
             committed = check_store(folder, committed)
         if counts["kills"] == kills:

@@ -102,9 +102,9 @@ def lasting_server(settings: ServeSettings, home: Path) -> Iterator[Server]:
             "PREFECT_SERVER_UI_API_URL": "/api",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
         }
-        os.environ.setdefault("PREFECT_UI_URL", public_url)
         with _started(listener, home, "lasting", environment) as server:
             server.wait_until_ready()
+            os.environ.setdefault("PREFECT_UI_URL", public_url + _default_ui_path(server))
             try:
                 yield server
             finally:
@@ -153,6 +153,14 @@ def _started(
                 process.wait(10)
             process.kill()
             process.wait()
+
+
+def _default_ui_path(server: Server) -> str:
+    """Prefect may serve two UIs, and a link without this path opens the outgoing one."""
+    with suppress(httpx.HTTPError, ValueError, LookupError):
+        offered = httpx.get(f"{server.url}/ui-settings", trust_env=False).json()
+        return str(offered[f"{offered['default_ui']}_base_url"] or "").rstrip("/")
+    return ""
 
 
 def _listener(host: str, port: int) -> socket.socket:

@@ -40,8 +40,11 @@ def publish_pages(feed: str, run_id: str, pages: dict[str, str]) -> None:
 
 
 def _comparison(summary: Summary) -> str:
-    lines = map(escaped, outcome_lines(summary))
-    return "\n\n".join([markdown_table(*comparison_table(summary)), *lines])
+    parts = []
+    for day in summary["days"]:
+        table = comparison_table({**summary, "days": [day]})
+        parts += [f"**{', '.join(day['dates'])}**", markdown_table(*table)]
+    return "\n\n".join([*parts, *map(escaped, outcome_lines(summary))])
 
 
 def _findings(summary: Summary) -> str:

@@ -1,7 +1,7 @@
 """The runner that makes each job a Prefect task, here or on Dask workers."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 from uuid import UUID
@@ -50,7 +50,10 @@ def prefect_runner(
 ) -> Iterator[PrefectRunner]:
     forward_logs()
     # The plan decides how much goes on at once, so the pool sets no limit of its own.
-    with ThreadPoolTaskRunner() if dask.address is None else _dask_workers(dask) as tasks:
+    workers: AbstractContextManager[TaskRunner[Any]] = (
+        ThreadPoolTaskRunner() if dask.address is None else _dask_workers(dask)
+    )
+    with workers as tasks:
         yield PrefectRunner(store, on_step, tasks)
 
 
@@ -58,7 +61,7 @@ def prefect_runner(
 def _dask_workers(dask: DaskSettings) -> Iterator[TaskRunner[Any]]:
     try:
         from distributed import KilledWorker
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise InputError("dask.address is set, but regen's `dask` extra is not installed") from None
     with DaskTaskRunner(address=dask.address, client_kwargs={"timeout": dask.wait_s}) as tasks:

@@ -72,20 +72,20 @@ def gc(
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what would go.")] = False,
     config: ConfigFile = None,
-    store: StoreFolder = DEFAULT_STORE,
+    store: Annotated[
+        Path | None, Option(metavar="DIR", help="The store, if not that of the settings.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Remove old runs, and the files that only they need. Current runs always stay."""
-    from regen_model.settings.operation import RetentionSettings
+    from regen_model.settings.load import load_settings
     from regen_model.store.retention import collect_garbage
 
-    retention = RetentionSettings()
-    if config is not None:
-        from regen_model.settings.load import load_settings
-
-        retention = load_settings(config).retention
+    settings = load_settings(config)
+    retention = settings.retention
+    beside = Path() if config is None else config.parent
     removed = collect_garbage(
-        open_store(store),
+        open_store(store or beside / Path(settings.serve.store).expanduser()),
         retention.keep_runs if keep_runs is None else keep_runs,
         retention.keep_days if keep_days is None else keep_days,
         dry_run,

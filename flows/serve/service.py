@@ -88,7 +88,7 @@ def _run(
     async def run_until_stopped() -> None:
         signal.signal(signal.SIGINT, runner.handle_sigterm)
         guard = asyncio.create_task(stop_with_server(server)) if server else None
-        on_ready(os.environ["PREFECT_UI_URL"])
+        on_ready(os.environ["PREFECT_UI_URL"].removesuffix("/v2"))
         await runner.start()
         if guard is not None:
             guard.cancel()

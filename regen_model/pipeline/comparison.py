@@ -13,20 +13,20 @@ Table = tuple[list[str], list[list[str]]]
 def comparison_table(summary: Summary) -> Table:
     """The candidates side by side, for each day pattern: savings on time and under delays."""
     delays = [f"±{each['sd_s']:g} s" for each in summary["candidates"]["published"]["delays"]]
-    header = ["Day", "Timetable", "Overlap s", "kWh", "Saving", *delays, ""]
+    header = ["Day", "Timetable", "Overlap s", "kWh", "Saving", *delays]
     rows = [
         [
             day["date"],
-            name,
+            f"{name} (chosen)" if name == day["chosen"] and len(day["candidates"]) > 1 else name,
             f"{figures['overlap_s']:,.0f}",
             f"{figures['substation_kwh']:,.0f}",
             *(f"{each['saving_pct']:.1f}%" for each in (figures, *figures["delays"])),
-            "chosen" if name == day["chosen"] and len(day["candidates"]) > 1 else "",
         ]
         for day in summary["days"]
         for name, figures in day["candidates"].items()
     ]
-    return header, rows
+    skipped = 1 if len(summary["days"]) == 1 else 0
+    return header[skipped:], [row[skipped:] for row in rows]
 
 
 def rules_table(verification: Mapping[str, Any]) -> Table:

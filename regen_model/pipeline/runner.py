@@ -29,7 +29,7 @@ current_job: ContextVar[Job | None] = ContextVar("current_job", default=None)
 
 
 def job_title(job: Job) -> str:
-    return f"{job.stage.name} {job.label.removesuffix(job.stage.name)}".strip()
+    return f"{job.stage.name} {job.label}".strip()
 
 
 class LocalRunner:

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from regen_model.errors import VerificationError
+from regen_model.errors import InputError, VerificationError
 from regen_model.store.catalog import Row, insert, now, writing
 from regen_model.store.durable import sync, write_durably
 from regen_model.store.history import output_files
@@ -31,6 +31,8 @@ def _point_at(store: Store, run: Row) -> Path:
     link, folder = store.current(run["feed"]), Path("outputs", run["run_id"])
     with locked(store.lock("files"), shared=True):
         files = output_files(store, run)
+        if run["kind"] != "retime":
+            raise InputError(f"run {run['run_id']} is a {run['kind']}, which has no timetable")
         if run["summary"]["violations"] != 0:
             raise VerificationError(f"run {run['run_id']} breaks a rule, and cannot be current")
         store.scratch.mkdir(exist_ok=True)

@@ -1,7 +1,6 @@
 """`regen run` and the commands that read what it stored."""
 
 import json
-import os
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -49,7 +48,9 @@ def as_json(folder, *arguments):
 
 def test_a_run_keeps_the_contract(folder):
     written = summary(folder)
-    assert {"gtfs.zip", "changes.csv", "summary.json"} <= set(os.listdir(folder / "out"))
+    assert {"gtfs.zip", "changes.csv", "report.html", "summary.json"} == {
+        path.name for path in (folder / "out").iterdir()
+    }
     assert (written["date"], written["trips"], written["violations"]) == ("2026-01-05", 16, 0)
     assert list(written["candidates"]) == ["published", "overlap", "energy"]
     assert {"ingest", "overlap", "search"} <= set(written["stage_seconds"])
