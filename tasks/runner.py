@@ -9,13 +9,13 @@ from uuid import UUID
 from prefect.client.schemas.objects import RunInput, TaskRunResult
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from regen_model.errors import InputError, RegenError
 from regen_model.pipeline.execution import Order
 from regen_model.pipeline.isolation import give_up_if_interrupted
 from regen_model.pipeline.job import Outcome
 from regen_model.pipeline.runner import LocalRunner
 from regen_model.settings.operation import DaskSettings
 from regen_model.store.step import Step
+from regen_tasks.dask import dask_workers
 from regen_tasks.logs import forward_logs
 from regen_tasks.stage import Sealed, artifact_cache, stage_task
 
@@ -51,27 +51,7 @@ def prefect_runner(
     forward_logs()
     # The plan decides how much goes on at once, so the pool sets no limit of its own.
     workers: AbstractContextManager[TaskRunner[Any]] = (
-        ThreadPoolTaskRunner() if dask.address is None else _dask_workers(dask)
+        ThreadPoolTaskRunner() if dask.address is None else dask_workers(dask)
     )
     with workers as tasks:
         yield PrefectRunner(store, on_step, tasks)
-
-
-@contextmanager
-def _dask_workers(dask: DaskSettings) -> Iterator[TaskRunner[Any]]:
-    try:
-        from distributed import KilledWorker
-        from prefect_dask.task_runners import DaskTaskRunner
-    except ImportError:
-        raise InputError("dask.address is set, but regen's `dask` extra is not installed") from None
-    with DaskTaskRunner(address=dask.address, client_kwargs={"timeout": dask.wait_s}) as tasks:
-        try:
-            tasks.client.wait_for_workers(1, timeout=dask.wait_s)
-        except ValueError as error:
-            raise InputError(f"dask.address {dask.address!r}: {error}") from None
-        except OSError as error:
-            raise RegenError(f"no Dask worker at {dask.address}: {error}") from None
-        try:
-            yield tasks
-        except KilledWorker as error:
-            raise RegenError(f"Dask's workers kept dying: {error}") from None

@@ -28,7 +28,7 @@ class ServeSettings(Section):
     port: Annotated[int, Field(ge=0, le=65_535)] = 4200
     """The server's port; 0 takes any free one."""
     public_url: str | None = None
-    """The address at which browsers and Dask workers reach the server, if not host and port."""
+    """The address at which browsers reach the server, if not `host` and `port`."""
     cron: str = "0 2 * * *"
     """When each feed is re-timed, in its agency's time zone; empty for never."""
     poll_s: Positive = 10.0
@@ -104,5 +104,7 @@ class DaskSettings(Section):
 
     address: str | None = None
     """The scheduler, such as `tcp://127.0.0.1:8786`. Needs the `dask` extra."""
+    model_parts: Annotated[int, Field(ge=1, le=256)] = 2
+    """Into how many jobs the overlap model's independent components are dealt."""
     wait_s: Positive = 30.0
     """How long to wait for the scheduler, and for its first worker."""

@@ -1,0 +1,41 @@
+"""A task runner on the workers of a Dask scheduler."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from prefect.events.worker import EventsWorker
+from prefect.settings import get_current_settings
+from prefect.task_runners import TaskRunner
+
+from regen_model.errors import InputError, RegenError
+from regen_model.settings.operation import DaskSettings
+
+
+@contextmanager
+def dask_workers(dask: DaskSettings) -> Iterator[TaskRunner[Any]]:
+    try:
+        from distributed import KilledWorker
+        from prefect_dask.task_runners import DaskTaskRunner
+    except ImportError:
+        raise InputError("dask.address is set, but regen's `dask` extra is not installed") from None
+    with DaskTaskRunner(address=dask.address, client_kwargs={"timeout": dask.wait_s}) as tasks:
+        try:
+            tasks.client.wait_for_workers(1, timeout=dask.wait_s)
+        except ValueError as error:
+            raise InputError(f"dask.address {dask.address!r}: {error}") from None
+        except OSError as error:
+            raise RegenError(f"no Dask worker at {dask.address}: {error}") from None
+        tasks.client.run(_report_to, get_current_settings().api.url, on_error="ignore")
+        try:
+            yield tasks
+        except KilledWorker as error:
+            raise RegenError(f"Dask's workers kept dying: {error}") from None
+
+
+async def _report_to(api_url: str | None, dask_worker: Any) -> None:
+    """Prefect sends a process's task records to the first server it met, so end that link."""
+    if getattr(dask_worker, "regen_api_url", api_url) != api_url:
+        await asyncio.to_thread(EventsWorker.drain_all, timeout=5)
+    dask_worker.regen_api_url = api_url
