@@ -1,10 +1,14 @@
 """The one way kernels are compiled: cached on disk, and free of the interpreter lock."""
 
 import os
-from collections.abc import Callable
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -24,8 +28,51 @@ def vector_kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile into each calling kernel, which saves passing named tuples of arrays in a hot loop."""
-    return cast(Function, numba.njit(nogil=True, error_model="numpy", forceinline=True)(function))
+    """Compile into each calling kernel, for a hot loop. The function must create no array.
+
+    It counts no references, which for named tuples of arrays would cost more than its work.
+    """
+    compile_ = numba.njit(
+        error_model="numpy",
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,
+    )
+    return cast(Function, compile_(function))
+
+
+@contextmanager
+def running_clock() -> Iterator[Callable[[], float]]:
+    """Gives the seconds since it began, less those spent compiling.
+
+    A kernel is compiled once after installation, which must not use up an optimiser's time.
+    """
+    started = time.perf_counter()
+    compiling = _CompileTimer()
+    with event.install_listener("numba:compiler_lock", compiling):
+        yield lambda: compiling.paused_clock() - started
+
+
+class _CompileTimer(event.Listener):  # type: ignore[misc]
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._depth = 0
+        self._since = self._total_s = 0.0
+
+    def paused_clock(self) -> float:
+        with self._lock:
+            return (self._since if self._depth else time.perf_counter()) - self._total_s
+
+    def on_start(self, _: object) -> None:
+        with self._lock:
+            self._since = self._since if self._depth else time.perf_counter()
+            self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            self._total_s += 0 if self._depth else time.perf_counter() - self._since
 
 
 def core_count() -> int:

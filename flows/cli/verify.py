@@ -1,6 +1,5 @@
 """`regen verify`."""
 
-from dataclasses import asdict
 from typing import Annotated
 
 from typer import Argument, Exit
@@ -16,28 +15,19 @@ def verify(
     as_json: AsJson = False,
 ) -> None:
     """Check that NEW is OLD re-timed within the rules, on every date. Exit 1 if it is not."""
-    from regen_model.errors import InputError
+    from regen_model import load_settings, verify_timetable
     from regen_model.pipeline.comparison import rules_table
-    from regen_model.pipeline.snapshot import read_feed_at
-    from regen_model.settings.load import load_settings
-    from regen_model.verify.report import verify_feeds
 
-    settings = load_settings(config)
-    feeds = []
-    for role, source in (("OLD", old), ("NEW", new)):
-        try:
-            feeds.append(read_feed_at(source, settings))
-        except InputError as error:
-            raise InputError(f"in {role}: {error}") from None
-    verification = verify_feeds(feeds[0], feeds[1], settings)
+    verification = verify_timetable(old, new, load_settings(config))
+    count = verification["violations"]
     if as_json:
-        print_json({"violations": verification.violations} | asdict(verification))
+        print_json(verification)
     else:
-        print_table(*rules_table(asdict(verification)))
+        print_table(*rules_table(verification))
         say()
-        for example in verification.examples:
-            say(example)
-        count = verification.violations
+        for check in verification["families"]:
+            for example in check["examples"]:
+                say(f"{check['family']}: {example}")
         say(f"Violations: {count:,}." if count else "Every rule holds.")
-    if verification.violations:
+    if count:
         raise Exit(1)

@@ -13,7 +13,7 @@ from regen_model.energy.circuit import Circuit
 from regen_model.tables import Floats, Ints
 
 _TOLERANCE_A = 0.05
-_MOST_STEPS = 80
+_MOST_STEPS = 300
 _LONGEST_STEP = 0.1
 # Trains closer than this resistance, a metre or so, are at one node.
 _SAME_PLACE_OHM = 2e-5
@@ -211,7 +211,7 @@ def _newton_step(circuit: Circuit, now: Snapshot, size: int, least_siemens: floa
 @inlined
 def solve_voltages(circuit: Circuit, now: Snapshot, size: int) -> bool:
     """Settle `now.volts`, starting from what they are. False if they did not converge."""
-    downhill_w = taken = move = 0.0
+    downhill_w = taken = move = farthest = 0.0
     steps = 0
     while True:
         for node in range(size):
@@ -224,6 +224,10 @@ def solve_voltages(circuit: Circuit, now: Snapshot, size: int) -> bool:
             move = -taken * min(max(uphill_w / (uphill_w + downhill_w), 0.1), 0.6)
             taken += move
             continue
+        # Past the point of collapse the steps are timid, so one that is still steep is doubled.
+        if 0 < 2 * taken <= farthest and uphill_w < -0.7 * downhill_w:
+            move, taken = taken, 2 * taken
+            continue
         # Constant-power loads have a negative slope, which is left out when it prevails.
         least_siemens = -np.inf
         while not _newton_step(circuit, now, size, least_siemens) and least_siemens < 0:
@@ -232,4 +236,5 @@ def solve_voltages(circuit: Circuit, now: Snapshot, size: int) -> bool:
         for node in range(size):
             longest_v = max(longest_v, abs(now.step_v[node]))
             downhill_w -= now.mismatch_a[node] * now.step_v[node]
-        taken = move = min(1.0, _LONGEST_STEP * circuit.no_load_v / longest_v)
+        farthest = _LONGEST_STEP * circuit.no_load_v / longest_v
+        taken = move = min(1.0, farthest)

@@ -15,16 +15,20 @@ def supply_warnings(energy: Energy) -> list[Finding]:
     balance, findings = energy.balance, []
     if balance.weak_seconds:
         message = (
-            f"The supply is too weak for its load in {balance.weak_seconds:,} seconds, and falls to "
-            f"{energy.lowest_v:.0f} V. The {balance.unserved_kwh:,.0f} kWh that trains could not "
-            "draw are counted as drawn. Check the supply, the train and the distances"
+            f"The supply is too weak for its load for {balance.weak_seconds:,} s of the day, and "
+            f"falls to {energy.lowest_v:.0f} V."
         )
-        findings.append(Finding("warning", "weak_supply", message))
+        if balance.unserved_kwh >= 1:
+            message += (
+                f" The {balance.unserved_kwh:,.0f} kWh that trains could not draw are counted as "
+                "drawn. Check the supply, the train and the distances"
+            )
+        findings.append(Finding("warning", "weak_supply", message.rstrip(".")))
     delayed = sum(days.unconverged_seconds for days in energy.delayed)
     if balance.unconverged_seconds or delayed:
         message = (
-            f"The power flow did not converge in {balance.unconverged_seconds:,} seconds of the day, "
-            f"and {delayed:,} of the delayed days. Their last estimate is used"
+            f"The power flow did not converge for {balance.unconverged_seconds:,} s of the day on "
+            f"time and {delayed:,} s of the days with delays. Its last estimate is used there"
         )
         findings.append(Finding("warning", "unconverged", message))
     return findings

@@ -1,5 +1,6 @@
 """What the stations, routes and trips named in the settings refer to."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -32,7 +33,7 @@ class Names:
         """The station with this id, with a stop of this id, or of this name."""
         if name in self._by_id:
             return self._by_id[name]
-        matches = self._by_name.get(name.casefold())
+        matches = self._by_name.get(_folded(name))
         if not matches:
             raise unknown(setting, "rail station", name, [*self._by_id, *self._station_names])
         if len(matches) > 1:
@@ -42,7 +43,7 @@ class Names:
 
     def routes(self, name: str, setting: str) -> list[str]:
         """The route with this id, or those of this name."""
-        matches = [name] if name in self._route_ids else self._routes_by_name.get(name.casefold())
+        matches = [name] if name in self._route_ids else self._routes_by_name.get(_folded(name))
         if not matches:
             raise unknown(setting, "rail route", name, self._route_ids)
         return matches
@@ -59,8 +60,12 @@ def unknown(setting: str, kind: str, name: str, known: Iterable[str]) -> InputEr
     return InputError(f"{setting}: the feed has no {kind} {name!r}{hint}")
 
 
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 def _index(named: Iterable[tuple[str, Meaning]]) -> dict[str, list[Meaning]]:
     index = defaultdict(list)
     for name, meaning in named:
-        index[name.strip().casefold()].append(meaning)
+        index[_folded(name)].append(meaning)
     return index

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from regen_model.compiled import kernel
-from regen_model.physics.profiles import Profiles, drive_profiles
+from regen_model.physics.profiles import Profiles, drive_profiles, profile_energy_kj
 from regen_model.physics.runs import Runs, moving_s, timetabled_s
 from regen_model.tables import Ints, ints
 
@@ -19,8 +19,7 @@ def paired_effective_kwh(runs: Runs, meetings: pl.DataFrame, times_s: Ints) -> f
     start_s = times_s[2 * from_call + 1]
     leaving = np.searchsorted(from_call, ints(meetings["leaving_call"]))
     arriving = np.searchsorted(ints(runs.runs["to_call"]), ints(meetings["arriving_call"]))
-    sums_kj = np.append(0, np.cumsum(np.maximum(profiles.power_kw, 0), dtype=np.float64))
-    traction_kj = np.diff(sums_kj[profiles.starts])[profile[np.union1d(leaving, arriving)]].sum()
+    traction_kj = profile_energy_kj(profiles)[profile[np.union1d(leaving, arriving)]].sum()
     later_s = start_s[leaving] - start_s[arriving]
     return (
         float(traction_kj - _passed_kj(profiles, profile[leaving], profile[arriving], later_s))

@@ -48,3 +48,9 @@ def drive_profiles(runs: Runs, moving_s: Ints) -> tuple[Profiles, Ints]:
     accelerating_s, braking_s = phases_s.T.copy()
     profiles = Profiles(paths, starts, power_kw, position_m, accelerating_s, braking_s)
     return profiles, numbers.reshape(moving_s.shape)
+
+
+def profile_energy_kj(profiles: Profiles, sign: int = 1) -> Floats:
+    """What each profile draws for traction, or with a sign of -1 what it offers back."""
+    so_far_kj = np.append(0, np.cumsum(np.maximum(sign * profiles.power_kw, 0), dtype=np.float64))
+    return np.diff(so_far_kj[profiles.starts])

@@ -28,8 +28,6 @@ RUNS: Schema = {
     "hides_dwell": pl.Boolean,
     # False for a run with no length, or a time that no train could keep. It draws no traction.
     "driven": pl.Boolean,
-    # False for a run so far beyond the train that its energy says little. It keeps its run time.
-    "plausible": pl.Boolean,
 }
 
 _SPANS = pl.List(pl.Array(pl.Float64, 3))
@@ -49,8 +47,7 @@ PATHS: Schema = {
 }
 
 _SHORTEST_RUN_M = 10.0
-# How many times faster than the train can do a run may be, and still be plausible, or driven.
-_PLAUSIBLE_PACE = 1.25
+# A run this many times faster than the train can do is taken for an error in the feed.
 _GREATEST_PACE = 3.0
 
 
@@ -102,7 +99,6 @@ def runs_between(network: Network, calls: pl.DataFrame, settings: PhysicsSetting
     ).with_columns(
         run_s=run_s,
         driven=(pl.col("fastest_s") > 0) & (run_s * _GREATEST_PACE >= pl.col("fastest_s")),
-        plausible=(pl.col("fastest_s") > 0) & (run_s * _PLAUSIBLE_PACE >= pl.col("fastest_s")),
     )
     return Runs(conform(runs, RUNS), paths, settings, tuple(_findings(runs, paths, settings)))
 
@@ -198,9 +194,7 @@ def _findings(runs: pl.DataFrame, paths: pl.DataFrame, settings: PhysicsSettings
     if too_fast := len(runs.filter("driven", pl.col("run_s") < pl.col("fastest_s"))):
         message = (
             f"{too_fast:,} of {len(runs):,} runs are published faster than the train can do, and "
-            "are modelled with a stronger one. None is shortened, and the "
-            f"{len(runs.filter('driven', ~pl.col('plausible'))):,} that are far faster keep their "
-            "run time, so that no saving is claimed on them"
+            "are modelled with a stronger one. None of them is shortened"
         )
         findings.append(Finding("warning", "runs_too_fast", message))
     if undriven := (~runs["driven"]).sum():

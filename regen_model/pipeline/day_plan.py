@@ -141,14 +141,35 @@ def write_verified(work: Work, retimings: tuple[str, ...]) -> None:
 
 def _optimise(candidate: Work, method: str) -> None:
     run, ids = candidate.settings.run, candidate.ids
-    limits = {"time_limit_s": run.time_limit_s, "seed": run.seed}
     if method == "overlap":
         ids["problem"] = candidate.run(stages.MODEL, "day rules pairs phases")
-        ids["solution"] = candidate.run(
-            stages.OVERLAP, "problem", None, settings=candidate.settings.mip, **limits
-        )
+        ids["solution"] = _solve_in_parts(candidate)
     else:
         ids["solution"] = candidate.run(
-            stages.SEARCH, "day runs rules supply", None, delay_sd_s=run.delay_sd_s, **limits
+            stages.SEARCH,
+            "day runs rules supply",
+            delay_sd_s=run.delay_sd_s,
+            time_limit_s=run.time_limit_s,
+            seed=run.seed,
         )
     ids["retiming"] = candidate.run(stages.RETIMING, "day solution")
+
+
+def _solve_in_parts(candidate: Work) -> str:
+    """On Dask, the model's independent components are dealt to several workers."""
+    run, dask = candidate.settings.run, candidate.settings.dask
+    parts = dask.model_parts if dask.address else 1
+
+    def solve(work: Work) -> str:
+        limits = {"time_limit_s": run.time_limit_s, "seed": run.seed}
+        return work.run(stages.OVERLAP, "problem", None, settings=work.settings.mip, **limits)
+
+    def solve_part(part: int) -> str:
+        work = candidate.branch(f"part {part + 1}")
+        work.ids["problem"] = work.run(stages.SPLIT, "problem", part=part, parts=parts)
+        return solve(work)
+
+    if parts == 1:
+        return solve(candidate)
+    solutions = tuple(side_by_side(solve_part, range(parts), parts))
+    return candidate.run(stages.MERGE, "", {"solutions": solutions})

@@ -9,8 +9,9 @@ from regen_model.pairs.closest import Pairs
 from regen_model.pairs.effective import paired_effective_kwh
 from regen_model.pairs.meetings import list_meetings, overlaps_s
 from regen_model.pairs.phases import Phases
-from regen_model.physics.runs import Runs
-from regen_model.tables import Ints, flags
+from regen_model.physics.profiles import drive_profiles, profile_energy_kj
+from regen_model.physics.runs import Runs, moving_s, timetabled_s
+from regen_model.tables import Ints, flags, floats
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Effects:
     overlap_s: int
     paired_effective_kwh: float
     changes: Changes
+    # Traction saved on runs published faster than the train can do, where the model is weakest.
+    too_fast_saving_kwh: float
 
 
 def candidate_shifts(day: Day, retiming: Retiming | None) -> Ints:
@@ -53,7 +56,19 @@ def measure_effects(
             runs, meetings, event_times_s(day.calls) + shifts
         ),
         changes=_changes(day, shifts - published_shifts(day)),
+        too_fast_saving_kwh=_too_fast_saving_kwh(day, runs, shifts),
     )
+
+
+def _too_fast_saving_kwh(day: Day, runs: Runs, shifts: Ints) -> float:
+    times_s = event_times_s(day.calls)
+    run_s = np.array(
+        [timetabled_s(runs, times_s + each) for each in (published_shifts(day), shifts)]
+    )
+    too_fast = run_s[0] < floats(runs.runs["fastest_s"])
+    profiles, profile = drive_profiles(runs, moving_s(runs, run_s) * too_fast)
+    before_kj, after_kj = profile_energy_kj(profiles)[profile].sum(axis=1)
+    return float(before_kj - after_kj) / 3600
 
 
 def _changes(day: Day, shifts: Ints) -> Changes:

@@ -14,6 +14,7 @@ from regen_model.gtfs.read import read_feed
 from regen_model.gtfs.write import write_feed, write_table
 from regen_model.mip.problem import OverlapProblem, OverlapSolution, pose_problem
 from regen_model.mip.solve import solve_overlap
+from regen_model.mip.split import merge_solutions, split_problem
 from regen_model.network.build import build_network
 from regen_model.network.day import (
     Day,
@@ -113,13 +114,15 @@ RULES = Stage("rules", 1, build_rules)
 PHASES = Stage("phases", 1, robust_phases)
 PAIRS = Stage("pairs", 1, find_pairs)
 MODEL = Stage("model", 1, _pose)
+SPLIT = Stage("split", 1, split_problem)
+MERGE = Stage("merge", 1, merge_solutions)
 OVERLAP = Stage("overlap", 1, solve_overlap, isolated=True)
 SEARCH = Stage("search", 1, search_energy, isolated=True)
 RETIMING = Stage("retiming", 1, _adopt)
 EXPORT = Stage("export", 1, _export)
 VERIFY = Stage("verify", 1, _verify)
-ENERGY = Stage("energy", 1, _simulate)
-EFFECTS = Stage("effects", 1, measure_effects)
+ENERGY = Stage("energy", 2, _simulate)
+EFFECTS = Stage("effects", 2, measure_effects)
 CHOOSE = Stage("choose", 1, choose)
 EVIDENCE = Stage("evidence", 1, gather_evidence)
 

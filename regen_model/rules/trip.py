@@ -23,12 +23,12 @@ def run_windows(scope: Scope, day: Day, runs: Runs) -> pl.DataFrame:
     """(31): a run changes by run_shorter_s to run_longer_s, and keeps its margin on the fastest.
 
     The margin is on top of any hidden dwell, which would otherwise be spent unseen. A run keeps
-    its time if it is not plausible or an end of it has no published time. One through passing
+    its time if it is not driven or an end of it has no published time. One through passing
     points may only grow, and only after the last of them.
     """
     ends = runs.runs.select(
         "fastest_s",
-        "plausible",
+        "driven",
         call=day.calls["network_call"].gather(runs.runs["to_call"] - 1),
         hidden_s=pl.col("hides_dwell") * runs.settings.hidden_dwell_s,
     )
@@ -42,7 +42,7 @@ def run_windows(scope: Scope, day: Day, runs: Runs) -> pl.DataFrame:
         .filter("movable", ~pl.col("last"))
         .join(ends, on="call", how="left", maintain_order="left")
     )
-    free = pl.col("timed") & pl.col("plausible").fill_null(False)
+    free = pl.col("timed") & pl.col("driven").fill_null(False)
     floor_s = (pl.col("run_margin") * pl.col("fastest_s")).ceil() + pl.col("hidden_s")
     shortest_s = pl.max_horizontal(GAP_S - pl.col("run_shorter_s"), floor_s.cast(pl.Int64))
     return windows(

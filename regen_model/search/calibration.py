@@ -1,58 +1,68 @@
 """Fits the field to the power flow, line by line, so that no network needs tuning by hand."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from regen_model.energy.simulator import Simulator
-from regen_model.search.field import Field
+from regen_model.search.field import Field, add_runs
 from regen_model.search.ground import Ground
 from regen_model.tables import Floats, Ints
 
 # The widths that the wide layer may have, in reaches of the line.
-_DECAYS = (0.8, 1.3, 2.0, 3.2)
+_DECAYS = (0.9, 1.4, 1.9, 2.4)
 _SPANS_PER_LINE = 8
-# Trips are moved by up to this for the fit, so that it sees trains meet in every way.
-JITTER_S = 30
+# The search is drawn to the reuse that the fit overrates, whereas less traction is certain.
+_TRACTION_PREMIUM = 0.08
 
-# What the substations draw, as a sum of: traction, regeneration, auxiliaries, the wide layer's
-# positive part, and the square of the narrow layer's in MW. These weights hold where data is thin.
-_TRACTION, _REGENERATION, _AUXILIARIES, _WIDE, _NARROW = range(5)
-_PRIOR = np.array([0.0, 0.0, 0.0, 1.0, 0.04])
+# What the substations draw is fitted as a sum of: the trains' traction and regeneration, the
+# squares of these, their auxiliaries, the wide layer and the narrow one. Squares are in kW x MW.
+_PLAIN, _SQUARED, _WIDE, _NARROW = [0, 1], [2, 3], 5, 6
+# The weights where data is thin.
+_PRIOR = np.array([0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.04])
 _PRIOR_STRENGTH = 1e-5
 
 
-def calibrate(ground: Ground, simulator: Simulator, trips: Ints, rng: np.random.Generator) -> Field:
-    """The field of the timetable as it stands, with the costs that best predict the power flow."""
-    jitter_s = rng.integers(-JITTER_S, JITTER_S + 1, trips.max() + 1)[trips]
+def calibrate(ground: Ground, simulator: Simulator, jitter_s: Ints) -> Field:
+    """The field of the timetable as it stands, with the costs that best predict the power flow.
+
+    The fit is made with each run moved by its jitter.
+    """
     seconds, drawn_kw = _observe(ground, simulator, jitter_s)
 
-    def layer(shares: csr_array, power: int) -> dict[int, Floats]:
+    def layer(shares: csr_array, cost: Callable[[Floats], Floats]) -> dict[int, Floats]:
         net_kw = ground.field(shares, jitter_s).net_kw.reshape(-1, ground.width)
         return {
-            line: (np.maximum(net_kw[ground.row_line == line][:, at], 0) ** power).sum(axis=0)
+            line: cost(net_kw[np.ix_(ground.row_line == line, at)]).sum(axis=0)
             for line, at in seconds.items()
         }
 
-    plain = _plain_terms(ground, jitter_s)
-    squares = layer(ground.narrow_shares(), 2)
+    own = _own_terms(ground, jitter_s)
+    narrow = layer(ground.narrow_shares(), lambda net_kw: net_kw**2 / 1000)
     errors = np.full(ground.line_count, np.inf)
     decays, weights = np.ones(ground.line_count), np.tile(_PRIOR, (ground.line_count, 1))
     for decay in _DECAYS:
-        wide = layer(ground.wide_shares(np.full(ground.line_count, decay)), 1)
+        wide = layer(ground.wide_shares(np.full(ground.line_count, decay)), lambda kw: kw.clip(0))
         for line, at in seconds.items():
-            terms = np.column_stack([*plain[line][:, at], wide[line], squares[line] / 1000])
+            terms = np.column_stack([*own[line][:, at], wide[line], narrow[line]])
             fitted, error = _fit(terms.astype(np.float64), drawn_kw[line])
             if error < errors[line]:
                 errors[line], decays[line], weights[line] = error, decay, fitted
 
-    shares = hstack([ground.wide_shares(decays), ground.narrow_shares()], format="csr")
-    field, rows = ground.field(shares, 0 * jitter_s), len(ground.row_line)
-    field.linear[:rows] = weights[ground.row_line, _WIDE].clip(0)
-    field.square[rows:] = weights[ground.row_line, _NARROW].clip(0) / 1000
-    field.price[::2] = weights[ground.pulse_line[::2], _TRACTION]
-    field.price[1::2] = weights[ground.pulse_line[1::2], _REGENERATION]
+    wide_shares, narrow_shares = ground.wide_shares(decays), ground.narrow_shares()
+    shares = hstack([wide_shares, narrow_shares], format="csr")
+    field = ground.field(shares, 0 * jitter_s)
+    of_row = weights[ground.row_line].clip(0)
+    field.weight[:] = np.append(of_row[:, _WIDE], of_row[:, _NARROW] / 1000)[shares.indices]
+    field.narrow_starts[:] -= np.diff(narrow_shares.indptr)
+    of_kind = weights[ground.pulse_line[::2]]
+    field.price[:, 0], field.price[:, 1] = (
+        of_kind[:, _PLAIN].ravel(),
+        of_kind[:, _SQUARED].ravel() / 1000,
+    )
+    field.price[::2, 0] += _TRACTION_PREMIUM
     return field
 
 
@@ -72,21 +82,25 @@ def _observe(
     )
 
 
-def _plain_terms(ground: Ground, jitter_s: Ints) -> Floats:
-    """By line: its traction, regeneration and auxiliaries in each second."""
+def _own_terms(ground: Ground, jitter_s: Ints) -> Floats:
+    """By line, term and second: the terms that do not depend on how trains meet."""
     pulse = np.arange(len(ground.pulse_line))
     own_row = (pulse, 2 * ground.pulse_line + pulse % 2)
     shares = csr_array((np.ones(len(pulse)), own_row), shape=(len(pulse), 2 * ground.line_count))
-    moving_kw, all_kw = (
-        ground.field(shares, jitter_s, auxiliaries).net_kw.reshape(ground.line_count, 2, -1)
-        for auxiliaries in (False, True)
+    plain, squared = ground.empty_field(shares), ground.empty_field(shares)
+    add_runs(plain, ground.pulses, jitter_s)
+    add_runs(squared, ground.pulses._replace(power_kw=ground.pulses.power_kw**2 / 1000), jitter_s)
+    plain_kw, squares, all_kw = (
+        field.net_kw.reshape(ground.line_count, 2, -1)
+        for field in (plain, squared, ground.field(shares, jitter_s))
     )
-    return np.concatenate([moving_kw, (all_kw - moving_kw).sum(axis=1, keepdims=True)], axis=1)
+    auxiliary_kw = (all_kw - plain_kw).sum(axis=1, keepdims=True)
+    return np.concatenate([plain_kw, squares, auxiliary_kw], axis=1)
 
 
 def _fit(terms: Floats, drawn_kw: Floats) -> tuple[Floats, float]:
     """Ridge regression towards the prior: the weights, and the sum of squared errors."""
     products = terms.T @ terms
-    ridge = (_PRIOR_STRENGTH * products[_TRACTION, _TRACTION] + 1) * np.eye(len(_PRIOR))
+    ridge = (_PRIOR_STRENGTH * products[0, 0] + 1) * np.eye(len(_PRIOR))
     weights = _PRIOR + np.linalg.solve(products + ridge, terms.T @ (drawn_kw - terms @ _PRIOR))
     return weights, float(((terms @ weights - drawn_kw) ** 2).sum())

@@ -1,8 +1,8 @@
 """The search's stand-in for the power flow: net power, spread over the substations near it.
 
-The field has rows of seconds. A pulse is shared among some rows, and a row holding x kW costs
-`linear * x + square * x**2` a second while x is positive, and nothing otherwise. Rows that share
-widely stand for regeneration finding a taker; rows that share narrowly stand for the losses.
+The field has rows of seconds. A pulse is shared among some rows, and a row costs its weight times
+the positive part of its power if it is wide, or times the square if it is narrow. Wide rows stand
+for regeneration finding a taker, narrow ones for the losses.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from regen_model.compiled import inlined, kernel
-from regen_model.search.lanes import LANES, filled, load, most, store
+from regen_model.search.lanes import LANES, RAMP, filled, least, load, most, store
 from regen_model.search.pulses import REGENERATION, TRACTION, Pulses
 from regen_model.tables import Floats, Ints, Singles
+
+# The distance between the costs of n and of n + 1 seconds, which leaves room for two vectors.
+COST_STRIDE = 2 * LANES
 
 
 class Field(NamedTuple):
@@ -21,15 +24,16 @@ class Field(NamedTuple):
     net_kw: Singles
     from_s: int
     width: int
-    # By row.
-    linear: Floats
-    square: Floats
-    # From `share_starts[pulse]`: the rows that a pulse is shared among. Regeneration's are negative.
-    share_starts: Ints
-    share_row: Ints
-    share: Floats
-    # By pulse: the cost of each of its kJ, apart from the rows.
-    price: Floats
+    # From `link_starts[pulse]`: the rows that a pulse is shared among, as offsets in `net_kw`,
+    # its share in each, which is negative for regeneration, and the row's weight.
+    link_starts: Ints
+    link_offset: Ints
+    share: Singles
+    weight: Singles
+    # By pulse: the first of its links that lead to narrow rows.
+    narrow_starts: Ints
+    # By pulse: what a second costs apart from the rows, per kW and per kW squared.
+    price: Singles
 
 
 @inlined
@@ -42,20 +46,19 @@ def add_run(
     leaves = pulses.departure_s[run] + shift_s - field.from_s
     for side in (TRACTION, REGENERATION):
         pulse, length_s = 2 * kind + side, pulses.length_s[option, side]
-        first, whole = pulses.starts[pulse], int(length_s)
-        anchor, step = (
-            (leaves, 1) if side == TRACTION else (leaves + pulses.moving_s[option] - 1, -1)
-        )
-        for link in range(field.share_starts[pulse], field.share_starts[pulse + 1]):
-            at = field.share_row[link] * field.width + anchor
-            share = np.float32(sign * field.share[link])
-            for second in range(whole):
-                field.net_kw[np.uint64(at + step * second)] += (
-                    share * pulses.power_kw[np.uint64(first + second)]
-                )
-            field.net_kw[at + step * whole] += (
-                share * (length_s - whole) * pulses.power_kw[first + whole]
-            )
+        for used_s in range(0, int(np.ceil(length_s)), LANES):
+            if side == TRACTION:
+                at, first = leaves + used_s, pulses.anchor[pulse] + used_s
+                left_s = filled(length_s - used_s) - load(RAMP, 0)
+            else:
+                at = leaves + pulses.moving_s[option] - used_s - LANES
+                first = pulses.anchor[pulse] - used_s - LANES + 1
+                left_s = load(RAMP, 0) + (length_s - used_s - LANES + 1)
+            drawn = least(most(left_s, filled(0.0)), filled(1.0))
+            power_kw = load(pulses.power_kw, first) * drawn * (sign * pulses.trains[run])
+            for link in range(field.link_starts[pulse], field.link_starts[pulse + 1]):
+                place = field.link_offset[link] + at
+                store(field.net_kw, place, load(field.net_kw, place) + power_kw * field.share[link])
 
 
 @kernel
@@ -72,47 +75,53 @@ def add_auxiliaries(field: Field, pulses: Pulses, until_s: Ints, auxiliary_kw: F
         start, end = pulses.departure_s[run] - field.from_s, until_s[run] - field.from_s
         halves = (start, min(start + pulses.moving_s[pulses.option_zero[kind]] // 2, end), end)
         for side in (TRACTION, REGENERATION):
-            links = range(
-                field.share_starts[2 * kind + side], field.share_starts[2 * kind + side + 1]
-            )
-            for link in links:
-                at = field.share_row[link] * field.width
-                load_kw = abs(field.share[link]) * auxiliary_kw[run]
+            pulse = 2 * kind + side
+            for link in range(field.link_starts[pulse], field.link_starts[pulse + 1]):
+                load_kw = np.float32(abs(field.share[link]) * auxiliary_kw[run])
                 for second in range(halves[side], halves[side + 1]):
-                    field.net_kw[at + second] += load_kw
+                    field.net_kw[np.uint64(field.link_offset[link] + second)] += load_kw
 
 
 @inlined
 def price_pulse(
     field: Field,
     pulses: Pulses,
-    pulse: int,
+    run: int,
+    side: int,
     anchor_s: int,
     seconds: int,
     costs: Singles,
-    stride: int,
     first: int,
 ) -> None:
-    """What adding the pulse's first 0, 1, ... `seconds` seconds would cost, in kJ.
+    """What 0, 1, ... `seconds` seconds of a pulse would add to the field's cost, in kJ.
 
-    The cost of n seconds goes to `costs` from `first + n * stride`. In its lane j, the pulse's
-    first second is `anchor_s + j`.
+    The cost of n seconds goes to `costs` from `first + n * COST_STRIDE`. In its lane j, traction
+    starts in the second `anchor_s + j`, and regeneration ends in it.
     """
-    step = 1 if pulse % 2 == TRACTION else -1
+    pulse, step = 2 * pulses.kind[run] + side, 1 if side == TRACTION else -1
+    anchor, trains = pulses.anchor[pulse], np.float32(pulses.trains[run])
+    wide, end = np.uint64(field.link_starts[pulse]), np.uint64(field.link_starts[pulse + 1])
+    narrow = np.uint64(field.narrow_starts[pulse])
     total = zero = filled(0.0)
     store(costs, first, total)
     for second in range(seconds):
-        power_kw = pulses.power_kw[pulses.starts[pulse] + second]
+        each_kw = pulses.power_kw[anchor + step * second]
+        power_kw = each_kw * trains
         at = anchor_s + step * second - field.from_s
         if power_kw > 0:
-            total = total + field.price[pulse] * power_kw
-            for link in range(field.share_starts[pulse], field.share_starts[pulse + 1]):
-                row = field.share_row[link]
-                net_kw = load(field.net_kw, row * field.width + at)
-                before, after = (
-                    most(net_kw, zero),
-                    most(net_kw + field.share[link] * power_kw, zero),
-                )
-                slope = (after + before) * field.square[row] + field.linear[row]
-                total = total + (after - before) * slope
-        store(costs, first + (second + 1) * stride, total)
+            own_kj = power_kw * (field.price[pulse, 0] + field.price[pulse, 1] * each_kw)
+            for link in range(wide, narrow):
+                # Of a pulse's share, the part by which the row's positive part changes.
+                share_kw = abs(field.share[link]) * power_kw
+                net_kw = load(field.net_kw, field.link_offset[link] + at)
+                if side == TRACTION:
+                    net_kw = net_kw + share_kw
+                counted_kw = least(most(net_kw, zero), filled(share_kw))
+                total = total + counted_kw * (field.weight[link] * np.float32(step))
+            for link in range(narrow, end):
+                share_kw = field.share[link] * power_kw
+                net_kw = load(field.net_kw, field.link_offset[link] + at)
+                total = total + net_kw * (np.float32(2) * share_kw * field.weight[link])
+                own_kj += share_kw * share_kw * field.weight[link]
+            total = total + own_kj
+        store(costs, first + (second + 1) * COST_STRIDE, total)

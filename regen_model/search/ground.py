@@ -17,7 +17,7 @@ _BRAKING_W = 3e6
 # In reaches: beyond this a substation takes no part in a pulse's losses.
 _NARROW_RADIUS = 1.5
 # A substation with less than this weight, of 1 at the pulse itself, has no share in it.
-_LEAST_WEIGHT = 0.08
+_LEAST_WEIGHT = 0.06
 
 
 class Ground:
@@ -56,23 +56,26 @@ class Ground:
         """Shares among the substations that carry a pulse's current."""
         return self._shares(1 - self._reaches / _NARROW_RADIUS)
 
-    def field(self, shares: csr_array, shifts_s: Ints, auxiliaries: bool = True) -> Field:
-        """A field that holds every run at its shift, and costs nothing yet."""
+    def empty_field(self, shares: csr_array) -> Field:
+        """A field with nothing in it, and no costs."""
         pulse_count, row_count = shares.shape
-        field = Field(
+        return Field(
             net_kw=np.zeros(row_count * self.width, dtype=np.float32),
             from_s=self.from_s,
             width=self.width,
-            linear=np.zeros(row_count),
-            square=np.zeros(row_count),
-            share_starts=shares.indptr.astype(np.int64),
-            share_row=shares.indices.astype(np.int64),
-            share=shares.data.astype(np.float64),
-            price=np.zeros(pulse_count),
+            link_starts=shares.indptr.astype(np.int64),
+            link_offset=shares.indices.astype(np.int64) * self.width,
+            share=shares.data.astype(np.float32),
+            weight=np.zeros(shares.nnz, dtype=np.float32),
+            narrow_starts=shares.indptr[1:].astype(np.int64),
+            price=np.zeros((pulse_count, 2), dtype=np.float32),
         )
+
+    def field(self, shares: csr_array, shifts_s: Ints) -> Field:
+        """A field that holds every run at its shift, with its auxiliaries."""
+        field = self.empty_field(shares)
         add_runs(field, self.pulses, shifts_s)
-        if auxiliaries:
-            add_auxiliaries(field, self.pulses, self._until_s, self.auxiliary_kw)
+        add_auxiliaries(field, self.pulses, self._until_s, self.auxiliary_kw)
         return field
 
     def _shares(self, weights: Floats) -> csr_array:

@@ -18,6 +18,8 @@ from regen_model.tables import Singles
 
 LANES = 64
 Lanes = Singles
+# Each lane's own number.
+RAMP = np.arange(LANES, dtype=np.float32)
 
 
 def load(array: Singles, start: int) -> Lanes:

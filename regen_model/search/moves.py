@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from regen_model.compiled import inlined, kernel
-from regen_model.search.field import Field, add_run, price_pulse
-from regen_model.search.lanes import LANES, filled, load, most, store
+from regen_model.search.field import COST_STRIDE, Field, add_run, price_pulse
+from regen_model.search.lanes import LANES, RAMP, filled, load, most, store
 from regen_model.search.paths import (
     ARCS,
     NEVER,
@@ -20,7 +20,6 @@ from regen_model.search.pulses import REGENERATION, TRACTION, Pulses
 from regen_model.search.variables import Chains
 from regen_model.tables import Floats, Ints, Singles
 
-_RAMP = np.arange(LANES, dtype=np.float32)
 # 0 up to the middle, then NEVER: read at an offset, it shuts the lanes above a bound.
 _SHUTTER = np.repeat(np.array([0, NEVER], dtype=np.float32), LANES)
 
@@ -57,29 +56,35 @@ def make_moves(land: Landscape, shifts: Ints, stretches: Ints, heat: Heat) -> in
     """Re-time each stretch, given as a first run and an end. Returns how many changed."""
     np.random.seed(heat.seed)
     move = new_stretch(2 * (stretches[:, 1] - stretches[:, 0]).max())
-    longest_s = np.diff(land.pulses.starts).max()
-    summed = np.zeros((longest_s + 2) * 2 * LANES, dtype=np.float32)
+    longest_s = int(land.pulses.length_s.max()) + 1
+    summed = np.zeros((longest_s + 2) * COST_STRIDE, dtype=np.float32)
     rows = np.zeros(2 * ROW, dtype=np.float32)
-    before = np.zeros(len(move.base), dtype=np.int64)
+    return _move_each(land, shifts, stretches, heat, move, summed, rows)
+
+
+@inlined
+def _move_each(
+    land: Landscape,
+    shifts: Ints,
+    stretches: Ints,
+    heat: Heat,
+    move: Stretch,
+    summed: Singles,
+    rows: Singles,
+) -> int:
     changed = 0
-    for _ in range(heat.repeats):
-        for stretch in np.random.permutation(len(stretches)):
-            first_run, end_run = stretches[stretch, 0], stretches[stretch, 1]
-            first, count = 2 * first_run, 2 * (end_run - first_run)
-            for i in range(count):
-                before[i] = shifts[first + i]
-            _add_runs(land, shifts, first_run, end_run, -1.0)
-            bound_stretch(land.chains, shifts, first, count, move)
-            _price_states(land, move, count, heat.temperature_kj)
-            _price_changes(land, move, first, count)
-            for run in range(first_run, end_run):
-                _price_run(land, move, land.day_run[run], 2 * (run - first_run) + 1, summed, rows)
-            take_cheapest(move, shifts, first, count, heat.tries)
-            _add_runs(land, shifts, first_run, end_run, 1.0)
-            differs = False
-            for i in range(count):
-                differs |= before[i] != shifts[first + i]
-            changed += differs
+    for turn in range(heat.repeats * len(stretches)):
+        stretch = turn % len(stretches)
+        first_run, end_run = stretches[stretch, 0], stretches[stretch, 1]
+        first, count = 2 * first_run, 2 * (end_run - first_run)
+        _add_runs(land, shifts, first_run, end_run, -1.0)
+        bound_stretch(land.chains, shifts, first, count, move)
+        _price_states(land, move, count, heat.temperature_kj)
+        _price_changes(land, move, first, count)
+        for run in range(first_run, end_run):
+            _price_run(land, move, land.day_run[run], 2 * (run - first_run) + 1, summed, rows)
+        changed += take_cheapest(move, shifts, first, count, heat.tries)
+        _add_runs(land, shifts, first_run, end_run, 1.0)
     return changed
 
 
@@ -96,7 +101,7 @@ def _price_states(land: Landscape, move: Stretch, count: int, temperature_kj: fl
     at = np.random.randint(noises)
     for i in range(count):
         at = (at * 1103515245 + 12345) % noises
-        shift_s = load(_RAMP, 0) + move.base[i]
+        shift_s = load(RAMP, 0) + move.base[i]
         cost = (
             most(shift_s, shift_s * -1.0) * land.reluctance + load(land.noise, at) * temperature_kj
         )
@@ -130,26 +135,21 @@ def _price_run(
         if side == REGENERATION:
             anchor_s = pulses.departure_s[run] + pulses.moving_s[zero] - 1 + move.base[i]
         for block in range(2 if radius else 1):
+            first = block * LANES
             price_pulse(
-                land.field,
-                pulses,
-                2 * kind + side,
-                anchor_s - radius + block * LANES,
-                seconds,
-                summed,
-                2 * LANES,
-                block * LANES,
+                land.field, pulses, run, side, anchor_s - radius + first, seconds, summed, first
             )
 
         for arc in range(arcs):
             change_s = move.step_low[i] + arc
             length_s = pulses.length_s[zero + change_s, side]
-            at, share = int(length_s) * 2 * LANES, length_s - int(length_s)
-            cost = load(summed, at) * (1 - share) + load(summed, at + 2 * LANES) * share
+            at, share = int(length_s) * COST_STRIDE, length_s - int(length_s)
+            cost = load(summed, at) * (1 - share) + load(summed, at + COST_STRIDE) * share
             if radius:
                 store(rows, ROW, cost)
                 beyond = (
-                    load(summed, at + LANES) * (1 - share) + load(summed, at + 3 * LANES) * share
+                    load(summed, at + LANES) * (1 - share)
+                    + load(summed, at + COST_STRIDE + LANES) * share
                 )
                 store(rows, ROW + LANES, beyond)
                 cost = filled(0.0)

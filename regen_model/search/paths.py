@@ -11,7 +11,7 @@ import numpy as np
 from regen_model.compiled import inlined, kernel
 from regen_model.search.lanes import LANES, filled, least, load, store
 from regen_model.search.variables import Chains
-from regen_model.tables import Floats, Ints, Singles
+from regen_model.tables import Ints, Singles
 
 NEVER = np.float32(1e30)
 # A move changes a run or a dwell by at most this much from what it is.
@@ -37,7 +37,6 @@ class Stretch(NamedTuple):
     reached: Singles
     # The limits on the last variable less the first.
     ends: Ints
-    start_cost: Floats
 
 
 @kernel
@@ -50,7 +49,6 @@ def new_stretch(longest: int) -> Stretch:
         np.zeros(longest * ARCS * LANES, dtype=np.float32),
         np.full(longest * ROW, NEVER, dtype=np.float32),
         np.zeros(2, dtype=np.int64),
-        np.zeros(LANES),
     )  # fmt: skip
 
 
@@ -119,8 +117,8 @@ def _cost_from(move: Stretch, count: int, lane: int) -> tuple[float, int]:
 
 
 @inlined
-def take_cheapest(move: Stretch, shifts: Ints, first: int, count: int, tries: int) -> None:
-    """Set the stretch's shifts to its cheapest path.
+def take_cheapest(move: Stretch, shifts: Ints, first: int, count: int, tries: int) -> bool:
+    """Set the stretch's shifts to its cheapest path, and say whether any changed.
 
     A rule between its two ends, such as the journey time, is met by fixing the start: at the
     present one and at `tries` others, evenly spread from a random one. With 64, at all.
@@ -137,7 +135,9 @@ def take_cheapest(move: Stretch, shifts: Ints, first: int, count: int, tries: in
                 cheapest, start = cost, lane
         end = _cost_from(move, count, start)[1]
 
+    changed = False
     for i in range(count - 1, 0, -1):
+        changed |= shifts[first + i] != move.base[i] + end
         shifts[first + i] = move.base[i] + end
         origin = end + move.base[i] - move.base[i - 1] - move.step_low[i]
         cheapest, before = NEVER, -1
@@ -147,4 +147,6 @@ def take_cheapest(move: Stretch, shifts: Ints, first: int, count: int, tries: in
             if cost < cheapest:
                 cheapest, before = cost, origin - arc
         end = before
+    changed |= shifts[first] != move.base[0] + end
     shifts[first] = move.base[0] + end
+    return bool(changed)

@@ -11,9 +11,10 @@ import numpy as np
 import polars as pl
 
 from regen_model.network.day import Day, event_times_s
-from regen_model.physics.profiles import Profiles, drive_profiles
+from regen_model.physics.profiles import drive_profiles, profile_energy_kj
 from regen_model.physics.runs import Runs, moving_s, timetabled_s
 from regen_model.rules.table import Rules, run_changes_s
+from regen_model.search.lanes import LANES
 from regen_model.tables import Floats, Ints, Singles, ints, offsets
 
 TRACTION, REGENERATION = 0, 1
@@ -22,15 +23,17 @@ TRACTION, REGENERATION = 0, 1
 class Pulses(NamedTuple):
     """Runs that drive alike are of one kind. Kind k has pulses 2k and 2k + 1.
 
-    Traction is listed forwards from the departure, regeneration backwards from the stop. An
+    Traction is counted forwards from the departure, regeneration backwards from the stop. An
     option is a kind with one run time: `option_zero[k]` plus the change from the present time.
     """
 
-    # By run of the day.
+    # By run of the day. `trains` is how many draw its pulses: 0 if another run stands for it.
     kind: Ints
     departure_s: Ints
-    # By pulse: its seconds in `power_kw`, which is never negative.
-    starts: Ints
+    trains: Floats
+    # By pulse: where in `power_kw` traction has its first second, and regeneration its last.
+    anchor: Ints
+    # Never negative. Zeros at both ends let lanes be read anywhere within a pulse.
     power_kw: Singles
     # By kind.
     option_zero: Ints
@@ -47,7 +50,7 @@ class Spots(NamedTuple):
     position_m: Floats
 
 
-def cut_pulses(day: Day, runs: Runs, rules: Rules) -> tuple[Pulses, Spots]:
+def cut_pulses(day: Day, runs: Runs, rules: Rules, trains: Floats) -> tuple[Pulses, Spots]:
     """The pulses of all the day's runs, for every run time that the rules allow."""
     times_s = event_times_s(day.calls)
     least_s, most_s = run_changes_s(rules, ints(runs.runs["to_call"]))
@@ -63,7 +66,7 @@ def cut_pulses(day: Day, runs: Runs, rules: Rules) -> tuple[Pulses, Spots]:
     profiles, profile = drive_profiles(as_runs, option_moving_s)
 
     option_starts = offsets(ints(kinds["most_s"] - kinds["least_s"] + 1))
-    energy_kj = np.column_stack([_energy_kj(profiles, sign)[profile] for sign in (1, -1)])
+    energy_kj = np.column_stack([profile_energy_kj(profiles, sign)[profile] for sign in (1, -1)])
     length_s = np.zeros_like(energy_kj)
     pulses_kw, centres_m = [], []
     for first, end in zip(option_starts[:-1], option_starts[1:], strict=True):
@@ -76,24 +79,20 @@ def cut_pulses(day: Day, runs: Runs, rules: Rules) -> tuple[Pulses, Spots]:
             so_far_kj = np.append(0, np.cumsum(power_kw, dtype=np.float64))
             elapsed_s = np.arange(len(so_far_kj))
             length_s[first:end, side] = np.interp(energy_kj[first:end, side], so_far_kj, elapsed_s)
-            pulses_kw.append(power_kw)
+            pulses_kw.append(power_kw[::sign])
 
+    starts = LANES + offsets(np.array([len(pulse) for pulse in pulses_kw], dtype=np.int64))
     pulses = Pulses(
         kind=ints(
             table.join(kinds.select(*alike, "kind"), on=alike, maintain_order="left")["kind"]
         ),
         departure_s=times_s[2 * ints(runs.runs["from_call"]) + 1],
-        starts=offsets(np.array([len(pulse) for pulse in pulses_kw], dtype=np.int64)),
-        # One more, which a pulse used to its full length reads with a share of zero.
-        power_kw=np.concatenate([*pulses_kw, [0]]).astype(np.float32),
+        trains=trains,
+        anchor=np.column_stack([starts[:-1:2], starts[2::2] - 1]).ravel(),
+        power_kw=np.pad(np.concatenate(pulses_kw), LANES).astype(np.float32),
         option_zero=option_starts[:-1] - ints(kinds["least_s"]),
         moving_s=option_moving_s,
         length_s=length_s,
         energy_kj=energy_kj,
     )
     return pulses, Spots(np.repeat(ints(kinds["path"]), 2), np.array(centres_m, dtype=np.float64))
-
-
-def _energy_kj(profiles: Profiles, sign: int) -> Floats:
-    so_far_kj = np.append(0, np.cumsum(np.maximum(sign * profiles.power_kw, 0), dtype=np.float64))
-    return np.diff(so_far_kj[profiles.starts])

@@ -42,24 +42,58 @@ class Variables(NamedTuple):
     linked: Flags
     # The variable that each event of the day follows, or FIXED.
     of_event: Ints
+    # By run of the day: the run that it moves with, which is mostly itself.
+    leader: Ints
 
 
 def choose_variables(day: Day, runs: Runs, rules: Rules) -> Variables:
     """Any shifts that keep the chains' limits keep the rules."""
-    movable = runs.runs.with_row_index("day_run").filter(
-        day.calls["movable"].gather(runs.runs["from_call"])
-    )
-    trips = movable.group_by("trip", maintain_order=True).agg(
-        "day_run", starts=2 * pl.col("from_call").first() + 1, ends=2 * pl.col("to_call").last()
+    movable = _with_leaders(day, runs)
+    trips = (
+        movable.filter(pl.col("leader") == pl.col("day_run"))
+        .group_by("trip", maintain_order=True)
+        .agg(
+            "day_run", starts=2 * pl.col("from_call").first() + 1, ends=2 * pl.col("to_call").last()
+        )
     )
     turns = rules.windows.filter(pl.col("family") == "turnaround")
     order, linked = _link_trips(trips, turns)
     trips = trips[order]
     day_run = np.concatenate([np.zeros(0, np.int64), *map(ints, trips["day_run"])])
-    of_event = _follow(day, runs.runs[day_run], turns)
-    trip_starts = offsets(ints(trips["day_run"].list.len()))
+    number = np.zeros(len(runs.runs), dtype=np.int64)
+    number[day_run] = np.arange(len(day_run))
+    of_event = _follow(day, movable, number[ints(movable["leader"])], turns)
+    leader = np.arange(len(runs.runs))
+    leader[ints(movable["day_run"])] = ints(movable["leader"])
     return Variables(
-        _chains(rules, of_event, 2 * len(day_run)), day_run, trip_starts, linked, of_event
+        chains=_chains(rules, of_event, 2 * len(day_run)),
+        day_run=day_run,
+        trip_starts=offsets(ints(trips["day_run"].list.len())),
+        linked=linked,
+        of_event=of_event,
+        leader=leader,
+    )
+
+
+def _with_leaders(day: Day, runs: Runs) -> pl.DataFrame:
+    """The movable runs, each with the run that it moves with: mostly itself.
+
+    Runs published on one track for the same seconds may not pass each other, so they can only
+    move as one. The longest trip among them leads.
+    """
+    leaves, arrives = day.calls[runs.runs["from_call"]], day.calls[runs.runs["to_call"]]
+    return (
+        runs.runs.with_row_index("day_run")
+        .hstack(leaves["movable", "track", "departure_s"])
+        .hstack(arrives["station", "arrival_s"])
+        .filter("movable")
+        .with_columns(size=pl.len().over("trip"))
+        .with_columns(
+            leader=pl.col("day_run")
+            .sort_by(-pl.col("size").cast(pl.Int64), "day_run")
+            .first()
+            .over("track", "departure_s", "station", "arrival_s")
+        )
     )
 
 
@@ -88,11 +122,11 @@ def _link_trips(trips: pl.DataFrame, turns: pl.DataFrame) -> tuple[Ints, Flags]:
     return np.array(list(order), dtype=np.int64), np.array(list(order.values()), dtype=np.bool_)
 
 
-def _follow(day: Day, runs: pl.DataFrame, turns: pl.DataFrame) -> Ints:
+def _follow(day: Day, runs: pl.DataFrame, numbers: Ints, turns: pl.DataFrame) -> Ints:
     from_call, to_call = ints(runs["from_call"]), ints(runs["to_call"])
     of_event = np.full(2 * len(day.calls), FIXED)
-    of_event[2 * from_call + 1] = 2 * np.arange(len(runs))
-    of_event[2 * to_call] = 2 * np.arange(len(runs)) + 1
+    of_event[2 * from_call + 1] = 2 * numbers
+    of_event[2 * to_call] = 2 * numbers + 1
     own = of_event != FIXED
 
     # A passing point moves with the departure before it, and a terminal dwell keeps its length.

@@ -1,0 +1,74 @@
+"""The functions of the public interface."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from os import PathLike, fspath
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from regen_model.errors import InputError
+from regen_model.pipeline.runs import RunResult, evaluate_locally, run_locally
+from regen_model.pipeline.snapshot import read_feed_at
+from regen_model.settings import load
+from regen_model.settings.schema import Settings
+from regen_model.verify.report import verify_feeds
+
+__all__ = ["RunResult", "Settings", "evaluate", "load_settings", "optimise", "verify_timetable"]
+
+Location = str | PathLike[str]
+
+
+def load_settings(path: Location | None = None, **run: object) -> Settings:
+    """The settings of a TOML file, or the defaults. Keywords replace keys of its `[run]`."""
+    return load.load_settings(None if path is None else Path(path), **run)
+
+
+def optimise(
+    feed: Location,
+    settings: Settings | None = None,
+    *,
+    store: Location | None = None,
+    out: Location | None = None,
+) -> RunResult:
+    """Re-time and verify a feed: a zip, a folder, a plain table or an http(s) URL.
+
+    With `store`, the run is kept there and reuses its stages. With `out`, its files are written.
+    """
+    with _store_folder(store) as folder:
+        return run_locally(
+            fspath(feed), settings or Settings(), folder, None if out is None else Path(out)
+        )
+
+
+def evaluate(
+    feed: Location, settings: Settings | None = None, *, store: Location | None = None
+) -> dict[str, Any]:
+    """The summary of a timetable as it is, by the power flow."""
+    with _store_folder(store) as folder:
+        return evaluate_locally(fspath(feed), settings or Settings(), folder)
+
+
+def verify_timetable(
+    old: Location, new: Location, settings: Settings | None = None
+) -> dict[str, Any]:
+    """Check that `new` is `old` re-timed within the rules: its `violations` and `families`."""
+    settings = settings or Settings()
+    feeds = []
+    for role, source in (("OLD", old), ("NEW", new)):
+        try:
+            feeds.append(read_feed_at(fspath(source), settings))
+        except InputError as error:
+            raise InputError(f"in {role}: {error}") from None
+    verification = verify_feeds(feeds[0], feeds[1], settings)
+    return {"violations": verification.violations} | asdict(verification)
+
+
+@contextmanager
+def _store_folder(store: Location | None) -> Iterator[Path]:
+    if store is not None:
+        yield Path(store)
+        return
+    with TemporaryDirectory(prefix="regen-") as folder:
+        yield Path(folder)

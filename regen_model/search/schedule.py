@@ -1,0 +1,111 @@
+"""Simulated annealing in which every step is a stretch's best re-timing.
+
+Random noise is added to the cost of each shift, and fades from round to round. Every move keeps
+every rule, so the search can stop at any moment. The schedule is counted in work, so that it is
+the same on every machine; the clock has a say only where the time limit would be passed.
+"""
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from regen_model.compiled import core_count
+from regen_model.search.batches import Wave
+from regen_model.search.lanes import LANES
+from regen_model.search.moves import Heat, Landscape, make_moves
+from regen_model.search.pulses import REGENERATION
+from regen_model.tables import Ints
+
+logger = logging.getLogger(__name__)
+
+# The runs re-timed for each second of the time limit: what two cores do, with room to spare.
+_RUNS_PER_SECOND = 400_000
+_MOST_SWEEPS = 300
+# A batch is swept this often while it is in the processor's cache.
+_SWEEPS_PER_ROUND = 3
+_SETTLING_SWEEPS = 4
+_STARTS_TRIED = 6
+# The first temperature, as a share of what a braking train offers.
+_HOTTEST = 0.1
+_BLUR_COOLING_S = 6
+_TELL_EVERY_S = 3
+
+
+def anneal(
+    land: Landscape,
+    waves: list[Wave],
+    shifts: Ints,
+    rng: np.random.Generator,
+    elapsed_s: Callable[[], float],
+    time_limit_s: float,
+) -> tuple[int, bool]:
+    """Improve `shifts` in place. Returns the sweeps made, and whether the clock had no say."""
+    planned, hottest_kj = _plan(land, waves, time_limit_s)
+    repeats = _SWEEPS_PER_ROUND if planned > 60 else 1
+    deadline_s = time_limit_s - min(0.5, 0.02 * time_limit_s)
+
+    with ThreadPoolExecutor(core_count()) as pool:
+
+        def sweep(temperature_kj: float, tries: int, repeats: int = 1) -> int | None:
+            """How many stretches changed; None if the time ran out."""
+
+            def move(batch: Ints, seed: int) -> int | None:
+                if elapsed_s() > deadline_s:
+                    return None
+                heat = Heat(seed, temperature_kj, tries, repeats)
+                return make_moves(
+                    land, shifts, np.random.default_rng(seed).permutation(batch), heat
+                )
+
+            counts = [
+                count
+                for wave in waves
+                for count in pool.map(move, wave, rng.integers(1 << 31, size=len(wave)).tolist())
+            ]
+            return None if None in counts else sum(filter(None, counts))
+
+        # A first sweep without noise makes even the shortest search worth its time.
+        began_s = told_s = elapsed_s()
+        if sweep(0.0, _STARTS_TRIED) is None:
+            return 0, False
+        sweeps, heat, on_schedule = 1, 1.0, True
+        step = repeats / max(planned, 1)
+        while heat > step / 2 and planned:
+            now_s = elapsed_s()
+            sweeps_left = (deadline_s - now_s) * sweeps / max(
+                now_s - began_s, 1e-6
+            ) - 1.5 * _SETTLING_SWEEPS
+            if sweeps_left < repeats:
+                on_schedule = False
+                break
+            # Early on the pace is uncertain, and there is still time to catch up.
+            hurried_step = heat * repeats / sweeps_left
+            on_schedule &= hurried_step <= step or now_s < deadline_s / 4
+            sweep(heat * hottest_kj, _STARTS_TRIED, repeats)
+            sweeps += repeats
+            heat -= step if on_schedule else max(step, hurried_step)
+            if now_s - told_s > _TELL_EVERY_S:
+                told_s = now_s
+                logger.info(
+                    "Energy search: %d sweeps", sweeps, extra={"progress": 1 - max(heat, 0)}
+                )
+        for settling in range(_SETTLING_SWEEPS):
+            changed = sweep(0.0, LANES if settling else _STARTS_TRIED)
+            if changed is None:
+                return sweeps, False
+            sweeps += 1
+            if settling and not changed:
+                break
+    return sweeps, on_schedule
+
+
+def _plan(land: Landscape, waves: list[Wave], time_limit_s: float) -> tuple[int, float]:
+    """The number of sweeps, and the first temperature. Delays make costs slower and smoother."""
+    blur_s, pulses = len(land.blur) // 2, land.pulses
+    runs = sum(int(np.diff(batch).sum()) for wave in waves for batch in wave)
+    affordable = int(_RUNS_PER_SECOND * time_limit_s / (runs * (1 + blur_s / 10)))
+    offered_kj = float(pulses.energy_kj[pulses.option_zero[pulses.kind], REGENERATION].mean())
+    most = int(_MOST_SWEEPS / (1 + blur_s / 20))
+    return min(affordable, most), _HOTTEST * offered_kj / (1 + blur_s / _BLUR_COOLING_S)

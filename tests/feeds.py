@@ -1,0 +1,226 @@
+"""Small feeds, written down trip by trip or drawn at random, and their stages in memory."""
+
+import datetime as dt
+import random
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from regen_model.clock import format_clock
+from regen_model.energy.supply import lay_supply
+from regen_model.gtfs.read import read_feed
+from regen_model.gtfs.write import write_feed, zip_files
+from regen_model.network.build import build_network
+from regen_model.network.calendar import pattern_on, rail_days
+from regen_model.network.day import Selection, event_times_s, select_day
+from regen_model.physics.runs import lay_runs
+from regen_model.rules.build import build_rules
+from regen_model.settings.schema import Settings
+from regen_model.verify.report import check_rules
+
+MONDAY = dt.date(2026, 1, 5)
+EIGHT = 8 * 3600
+DEGREE_M = 111_194.93
+
+# Kilometres east and north. A to E lie in a row, P and Q cross it at C, and R branches from D.
+PLACES = {
+    "A": (0, 0), "B": (1, 0), "C": (2, 0), "D": (3, 0), "E": (4, 0),
+    "P": (2, 1), "Q": (2, -1), "R": (3, 1),
+}  # fmt: skip
+WEEKDAYS = {"daily": "1111111", "weekday": "1111100", "monday": "1000000", "tuesday": "0100000",
+            "sunday": "0000001"}  # fmt: skip
+
+
+@dataclass
+class Trip:
+    """Calls at stops, one letter each. A run or dwell is one number, or one for each."""
+
+    id: str
+    stops: str
+    leaves_s: int = EIGHT
+    run_s: object = 100
+    dwell_s: object = 20
+    route: str = "red"
+    service: str = "daily"
+    block: str = ""
+    # Calls, by position, that have no times, or at which nobody gets on or off.
+    blank: tuple = ()
+    passing: tuple = ()
+
+    def times(self):
+        dwells = np.broadcast_to(self.dwell_s, len(self.stops)).tolist()
+        runs = [*np.broadcast_to(self.run_s, len(self.stops) - 1).tolist(), 0]
+        arrives = self.leaves_s - dwells[0]
+        for dwell, run in zip(dwells, runs, strict=True):
+            yield arrives, arrives + dwell
+            arrives += dwell + run
+
+
+def feed_files(trips, transfers=(), timezone="UTC", **more):
+    """A route called bus is one. Transfers are rows of text, after from_stop_id's header."""
+    calls = [
+        f"{trip.id},{',' if n in trip.blank else ','.join(map(format_clock, times))},{stop},{n + 1},"
+        f"{int(n in trip.passing)},{int(n in trip.passing)}"
+        for trip in trips
+        for n, (stop, times) in enumerate(zip(trip.stops, trip.times(), strict=True))
+    ]
+    used = sorted({stop for trip in trips for stop in trip.stops})
+    tables = {
+        "agency": [
+            "agency_name,agency_url,agency_timezone",
+            f"Metro,https://example.org,{timezone}",
+        ],
+        "stops": ["stop_id,stop_name,stop_lat,stop_lon"]
+        + [
+            f"{s},Stop {s},{PLACES[s][1] * 1000 / DEGREE_M:.8f},{10 + PLACES[s][0] * 1000 / DEGREE_M:.8f}"
+            for s in used
+        ],
+        "routes": ["route_id,route_short_name,route_type"]
+        + [f"{r},{r},{3 if r == 'bus' else 1}" for r in sorted({trip.route for trip in trips})],
+        "calendar": [
+            "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date"
+        ]
+        + [
+            f"{s},{','.join(WEEKDAYS[s])},20260105,20260405"
+            for s in sorted({t.service for t in trips})
+        ],
+        "trips": ["route_id,service_id,trip_id,block_id"]
+        + [f"{trip.route},{trip.service},{trip.id},{trip.block}" for trip in trips],
+        "stop_times": [
+            "trip_id,arrival_time,departure_time,stop_id,stop_sequence,pickup_type,drop_off_type",
+            *calls,
+        ],
+    }
+    if transfers:
+        header = "from_stop_id,to_stop_id,transfer_type,min_transfer_time,from_trip_id,to_trip_id"
+        tables["transfers"] = [header, *(row + "," * (5 - row.count(",")) for row in transfers)]
+    return {
+        f"{name}.txt": "\n".join([*rows, ""]).encode() for name, rows in (tables | more).items()
+    }
+
+
+def write_zip(path, files):
+    path.write_bytes(zip_files(files))
+    return path
+
+
+@dataclass
+class Case:
+    """A feed's stages for one date."""
+
+    files: dict
+    config: dict = field(default_factory=dict)
+    date: dt.date = MONDAY
+    selection: dict = field(default_factory=dict)
+
+    @cached_property
+    def settings(self):
+        return Settings.model_validate(self.config)
+
+    @cached_property
+    def feed(self):
+        return read_feed(zip_files(self.files), self.settings.input)
+
+    @cached_property
+    def network(self):
+        return build_network(self.feed, self.settings.network)
+
+    @cached_property
+    def day(self):
+        services = pattern_on(rail_days(self.feed, self.network), self.date).services
+        return select_day(self.network, Selection(services=services, **self.selection))
+
+    @cached_property
+    def runs(self):
+        return lay_runs(self.network, self.day, self.settings.physics)
+
+    @cached_property
+    def rules(self):
+        return build_rules(self.feed, self.network, self.day, self.runs, self.settings.rules)
+
+    @cached_property
+    def supply(self):
+        return lay_supply(self.network, self.settings.supply)
+
+    @cached_property
+    def times_s(self):
+        return event_times_s(self.day.calls)
+
+    def shifts(self, **by_trip):
+        """A shift for each event: by trip id, one number or one for each arrival and departure."""
+        trip_ids = np.repeat(self.network.trips["trip_id"].gather(self.day.calls["trip"]), 2)
+        shifts = np.zeros(len(trip_ids), dtype=np.int64)
+        for trip_id, shift in by_trip.items():
+            assert trip_id in trip_ids
+            shifts[trip_ids == trip_id] = shift
+        return shifts
+
+    def retimed(self, shifts):
+        times = self.times_s + shifts
+        calls = self.day.calls.with_columns(arrival_s=times[::2], departure_s=times[1::2])
+        return write_feed(
+            self.feed, calls.filter("timed").select("row", pl.col("arrival_s", "departure_s"))
+        )
+
+    def verify(self, shifts):
+        new = read_feed(self.retimed(shifts), self.settings.input)
+        return check_rules(self.feed, self.network, new, self.settings.rules, self.settings.physics)
+
+
+def random_case(seed):
+    """A crowded, untidy railway with a branch, a loop and a crossing, under random rules."""
+    chance = random.Random(seed)
+    patterns = {
+        "red": "ABCDE",
+        "branch": "BCDR",
+        "loop": "CDRPC",
+        "cross": "PCQ",
+        "fast": "ACE",
+        "bus": "QC",
+    }
+    routes = ["red", *chance.sample(sorted(patterns), 3)]
+    start_s, grid_s = chance.choice([60, EIGHT, 86_000]), chance.choice([1, 1, 30])
+    trips = []
+    for number in range(chance.randint(6, 16)):
+        route = chance.choice(routes) if number else "red"
+        stops = patterns[route][:: chance.choice([1, -1])]
+        inner = range(1, len(stops) - 1)
+        blank, passing = ([n for n in inner if chance.random() < 0.08] for _ in range(2))
+        lengths = [np.hypot(*np.subtract(PLACES[a], PLACES[b])) for a, b in pairwise(stops)]
+        trip = Trip(
+            id=f"t{number}",
+            stops=stops,
+            leaves_s=(start_s + chance.randrange(900)) // grid_s * grid_s,
+            run_s=[int(km * chance.choice([0, 60, 75, 90, 100, 100, 120, 150])) for km in lengths],
+            dwell_s=[
+                0 if n in passing else chance.choice([0, 10, 16, 30]) for n in range(len(stops))
+            ],
+            route=route,
+            service=chance.choice(["daily", "daily", "monday", "tuesday", "sunday"])
+            if number
+            else "daily",
+            block=chance.choice(["", "", f"train{number % 3}"]),
+            blank=tuple(blank),
+            passing=tuple(passing),
+        )
+        trips.append(trip)
+        if chance.random() < 0.1:
+            trips.append(Trip(**vars(trip) | {"id": f"twin{number}", "block": ""}))
+    rules = {
+        "max_shift_s": chance.choice([5, 30, 30, 50]),
+        "run_shorter_s": chance.choice([0, 5, 20]),
+        "run_longer_s": chance.choice([0, 10, 40]),
+        "dwell_longer_s": chance.choice([0, 10, 25]),
+        "min_headway_s": chance.choice([0, 90, 150]),
+        "journey_longer_s": chance.choice([0, 0, 15]),
+        "bounds": [{"station": "C", "min_dwell_s": 25, "max_shift_s": 12, "min_clearance_s": 60}][
+            : chance.randrange(2)
+        ],
+        "single_track": [{"from_station": "A", "to_station": "C"}][: chance.randrange(2)],
+        "frozen": [{"trip": "t0", "station": "B"}][: chance.randrange(2)],
+    }
+    transfers = [chance.choice(["C,C,2,60", "C,C,0", "D,D,1", "B,C,2,200"])]
+    return Case(feed_files(trips, transfers), {"rules": rules})

@@ -1,0 +1,258 @@
+"""Each rule binds where its definition says, in the rules table and in the verifier alike."""
+
+import datetime as dt
+
+import pytest
+
+from regen_model.errors import InputError
+from regen_model.rules.table import broken
+from regen_model.verify.report import FAMILIES
+from tests.feeds import EIGHT, Case, Trip, feed_files
+
+ALONE = [Trip("a", "ABC")]
+LOOSE = {"journey_longer_s": 60}
+
+
+def case(trips, transfers=(), timezone="UTC", date=dt.date(2026, 1, 5), **rules):
+    return Case(feed_files(trips, transfers, timezone), {"rules": rules}, date)
+
+
+def whole(sign=1):
+    return lambda s: sign * s
+
+
+def from_event(event, sign=1, events=6):
+    return lambda s: [0] * event + [sign * s] * (events - event)
+
+
+# The family, the case, how trip `a` is moved by s seconds, and the most s that the rule allows.
+# The default train needs 69.5 s for these 1,000 m, which makes 73 s with the margin.
+LIMITS = {
+    "shift": ("shift", case(ALONE), whole(), 30),
+    "shift before midnight": ("shift", case([Trip("a", "ABC", 27)]), whole(-1), 7),
+    "shift by station": (
+        "shift",
+        case(ALONE, bounds=[{"station": "Stop B", "max_shift_s": 4}]),
+        whole(),
+        4,
+    ),
+    "shift by time of day": (
+        "shift",
+        case(ALONE, bounds=[{"from_time": "08:03", "max_shift_s": 9}]),
+        whole(),
+        9,
+    ),
+    "frozen stop": ("shift", case(ALONE, frozen=[{"station": "C"}]), whole(), 0),
+    "run longer": ("run", case(ALONE, **LOOSE), from_event(2), 10),
+    "run shorter": ("run", case(ALONE), from_event(2, -1), 5),
+    "run near the fastest": ("run", case([Trip("a", "ABC", run_s=75)]), from_event(2, -1), 2),
+    "run too fast already": ("run", case([Trip("a", "ABC", run_s=60)]), from_event(2, -1), 0),
+    "run by track": (
+        "run",
+        case(ALONE, bounds=[{"station": "A", "to_station": "B", "run_shorter_s": 1}]),
+        from_event(2, -1),
+        1,
+    ),
+    "dwell longer": ("dwell", case(ALONE, **LOOSE), from_event(3), 10),
+    "dwell shorter": ("dwell", case(ALONE), from_event(3, -1), 3),
+    "dwell near the least": ("dwell", case([Trip("a", "ABC", dwell_s=16)]), from_event(3, -1), 1),
+    "dwell of zero": ("dwell", case([Trip("a", "ABC", dwell_s=0)], **LOOSE), from_event(3), 0),
+    "journey longer": ("journey", case(ALONE), from_event(2), 0),
+    "journey shorter": ("journey", case(ALONE, journey_shorter_s=4), from_event(2, -1), 4),
+    "headway": ("headway", case([*ALONE, Trip("b", "ABC", EIGHT + 97)]), whole(), 7),
+    "headway short already": ("headway", case([*ALONE, Trip("b", "ABC", EIGHT + 80)]), whole(), 0),
+    "headway of arrivals": (
+        "headway",
+        case([*ALONE, Trip("b", "BC", EIGHT + 240, 75)]),
+        whole(),
+        5,
+    ),
+    "headway after overtaking": (
+        "headway",
+        case([Trip("a", "AB", run_s=300), Trip("b", "AB", EIGHT + 130, 78)]),
+        whole(-1),
+        2,
+    ),
+    "headway on another date": (
+        "headway",
+        case([*ALONE, Trip("b", "ABC", EIGHT + 95, service="sunday")]),
+        whole(),
+        5,
+    ),
+    "headway with yesterday's trip": (
+        "headway",
+        case(
+            [
+                Trip("a", "ABC", 200, service="monday"),
+                Trip("b", "ABC", 86_400 + 104, service="sunday"),
+            ]
+        ),
+        whole(-1),
+        6,
+    ),
+    "headway with tomorrow's trip": (
+        "headway",
+        case([Trip("a", "ABC", 86_350, service="monday"), Trip("b", "ABC", 43, service="tuesday")]),
+        whole(),
+        3,
+    ),
+    "headway as the clocks change": (
+        "headway",
+        case(
+            [Trip("a", "ABC", 86_400), Trip("b", "ABC", 3600 + 98, service="sunday")],
+            timezone="Europe/Zurich",
+        ),
+        whole(),
+        8,
+    ),
+    "clearance": (
+        "clearance",
+        case([Trip("a", "ABC", dwell_s=[20, 100, 20]), Trip("b", "AB", EIGHT + 134)]),
+        whole(),
+        4,
+    ),
+    "turn-around of a block": (
+        "turnaround",
+        case(
+            [
+                Trip("a", "AB", dwell_s=0, block="x"),
+                Trip("b", "CB", EIGHT + 231, dwell_s=0, block="x"),
+            ]
+        ),
+        whole(),
+        11,
+    ),
+    "turn-around inferred": (
+        "turnaround",
+        case([Trip("a", "AB", dwell_s=0), Trip("b", "BA", EIGHT + 226, dwell_s=0)]),
+        whole(),
+        6,
+    ),
+    "turn-around of zero": (
+        "turnaround",
+        case([Trip("a", "AB", dwell_s=0), Trip("b", "BA", EIGHT + 100, dwell_s=0)]),
+        whole(),
+        0,
+    ),
+    "turn-around listed": (
+        "turnaround",
+        case(
+            [Trip("a", "AB", dwell_s=0), Trip("b", "BA", EIGHT + 190, dwell_s=0)],
+            turnarounds=[{"from_trip": "a", "to_trip": "b", "min_s": 75}],
+        ),
+        whole(),
+        15,
+    ),
+    "in-seat transfer": (
+        "turnaround",
+        case([Trip("a", "AB", dwell_s=0), Trip("b", "CD", EIGHT + 222, dwell_s=0)], ["B,C,4,,a,b"]),
+        whole(),
+        2,
+    ),
+    "connection": (
+        "connection",
+        case([*ALONE, Trip("b", "CP", EIGHT + 289, route="cross")], ["C,C,2,60"]),
+        whole(),
+        9,
+    ),
+    "connection without a time": (
+        "connection",
+        case([*ALONE, Trip("b", "CP", EIGHT + 250, route="cross")], ["C,C,0"]),
+        whole(),
+        0,
+    ),
+    "connection to a bus": (
+        "connection",
+        case([*ALONE, Trip("b", "QP", EIGHT + 403, route="bus")], ["C,Q,2,180"]),
+        whole(),
+        3,
+    ),
+    "connection on another date": (
+        "connection",
+        case([*ALONE, Trip("b", "CP", EIGHT + 281, route="cross", service="sunday")], ["C,C,2,60"]),
+        whole(),
+        1,
+    ),
+    "timed connection": (
+        "connection",
+        case([*ALONE, Trip("b", "CP", EIGHT + 600, route="cross")], ["C,C,1"]),
+        whole(-1),
+        0,
+    ),
+    "connection listed": (
+        "connection",
+        case(
+            [*ALONE, Trip("b", "CP", EIGHT + 400, route="cross")],
+            connections=[{"from_station": "C", "min_s": 60, "max_s": 193}],
+        ),
+        whole(-1),
+        13,
+    ),
+    "single track": (
+        "single_track",
+        case(
+            [*ALONE, Trip("b", "DCBA", EIGHT + 172)],
+            single_track=[{"from_station": "A", "to_station": "C"}],
+        ),
+        whole(),
+        12,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_a_rule_allows_its_limit_and_no_more(name):
+    family, feed, move, limit_s = LIMITS[name]
+    at_limit, beyond = (feed.shifts(a=move(seconds)) for seconds in (limit_s, limit_s + 1))
+    windows = feed.rules.windows
+    assert not broken(windows, at_limit).any()
+    assert set(windows.filter(broken(windows, beyond))["family"]) == {family}
+
+    assert feed.verify(at_limit).violations == 0
+    if name != "shift before midnight":  # Such a time cannot even be written.
+        assert [check.family for check in feed.verify(beyond).families if check.violations] == [
+            family
+        ]
+
+
+def test_every_family_has_a_case():
+    assert {family for family, *_ in LIMITS.values()} == set(FAMILIES)
+
+
+def test_a_breach_on_another_date_names_that_date():
+    feed = LIMITS["headway on another date"][1]
+    assert "on 2026-01-11: 89 s, published 95 s" in feed.verify(feed.shifts(a=6)).examples[0]
+
+
+@pytest.mark.parametrize(
+    ("other", "transfers"),
+    [
+        (Trip("b", "ABC", EIGHT + 90, service="tuesday"), []),
+        (Trip("b", "CBA", EIGHT + 90), []),
+        (Trip("b", "CP", EIGHT + 279, route="cross", block="y"), ["C,C,2,60"]),
+        (Trip("b", "CP", EIGHT + 280, route="cross", block="y"), ["C,C,3"]),
+    ],
+    ids=["never on one date", "the other way", "a change that was missed", "a forbidden change"],
+)
+def test_trains_that_never_meet_do_not_hold_each_other(other, transfers):
+    feed = case([Trip("a", "ABC", service="monday"), other], transfers)
+    assert not broken(feed.rules.windows, feed.shifts(a=30)).any()
+    assert feed.verify(feed.shifts(a=30)).violations == 0
+
+
+def test_trains_published_for_the_same_second_move_only_together():
+    feed = case([*ALONE, Trip("b", "ABC")])
+    assert all(broken(feed.rules.windows, feed.shifts(a=shift)).any() for shift in (-1, 1))
+    assert not broken(feed.rules.windows, feed.shifts(a=9, b=9)).any()
+
+
+def test_a_hidden_dwell_is_not_spent_on_shortening_the_run():
+    feed = case([Trip("a", "ABC", run_s=95, dwell_s=0)])
+    assert [
+        broken(feed.rules.windows, feed.shifts(a=from_event(2, -1)(s))).any() for s in (2, 3)
+    ] == [False, True]
+
+
+def test_a_rule_for_a_trip_that_is_not_there_is_an_error():
+    with pytest.raises(InputError, match=r"rules\.frozen, row 1: the feed has no rail trip 'z'"):
+        _ = case(ALONE, frozen=[{"trip": "z"}]).rules
