@@ -65,7 +65,8 @@ def peak_plot(substations: pl.DataFrame, peak: str, span: str) -> Plot:
     reach_mw = [max(mark.x, mark.y) for mark in marks]
     x, y = (number_axis(reach_mw, f"{side}, MW") for side in ("Published", "Re-timed"))
     unchanged = Curve("", "guide", [(0, 0), (x.high, x.high)])
-    return Plot(f"Highest load over {span}", x, y, (unchanged,), marks)
+    risen_on_top = tuple(sorted(marks, key=lambda mark: mark.style == "loss"))
+    return Plot(f"Highest load over {span}", x, y, (unchanged,), risen_on_top)
 
 
 def line_table(evidence: Evidence) -> pl.DataFrame:

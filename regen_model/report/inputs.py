@@ -20,6 +20,8 @@ _INPUTS = {
     "dwell times": ("hidden_dwell",),
     "turn-arounds": ("inferred_turnarounds",),
 }
+# These are about the simulation, and matter less to a decision than those about the saving.
+_LISTED_LAST = ("weak_supply", "unconverged")
 _MOST_ROWS = 50
 
 
@@ -36,7 +38,7 @@ def by_kind(findings: Sequence[Finding], *levels: str) -> list[list[Finding]]:
     for finding in findings:
         if finding.level in levels:
             kinds.setdefault(finding.code, []).append(finding)
-    return list(kinds.values())
+    return sorted(kinds.values(), key=lambda kind: kind[0].code in _LISTED_LAST)
 
 
 def setting_rows(settings: Mapping[str, Any]) -> Iterator[tuple[str, list[str], bool]]:

@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
-from regen_model.errors import InputError
+from regen_model.errors import InputError, RegenError
 from regen_model.report.evidence import Evidence
 from regen_model.report.render import REPORT, render_report
 from regen_model.store.artifacts import load_artifact
+from regen_model.store.catalog import Row
 from regen_model.store.durable import write_durably
 from regen_model.store.export import SUMMARY, check_out_folder
-from regen_model.store.history import find_run
+from regen_model.store.history import find_run, output_files
 from regen_model.store.layout import Store
 from regen_model.store.locks import locked
 
@@ -22,15 +23,24 @@ def write_report(store: Store, reference: str, out: Path | None) -> Path:
         if run["evidence_id"] is None:
             state = run["status"] if run["kind"] == "retime" else f"of the kind {run['kind']}"
             raise InputError(f"run {run['run_id']} has no report: it is {state}")
-        evidence = load_artifact(store, run["evidence_id"], Evidence)
+        report = _report_of(store, run)
     path = out or Path(f"report-{run['run_id']}.html")
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         path /= REPORT
     check_out_folder(path.parent, store.root)
     _check_replaceable(path, run["run_id"])
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_durably(path, render_report(run["summary"], evidence), path.parent)
+    write_durably(path, report, path.parent)
     return path
+
+
+def _report_of(store: Store, run: Row) -> bytes:
+    """Evidence that is damaged, or that another version gathered, leaves the report as it was."""
+    try:
+        evidence = load_artifact(store, run["evidence_id"], Evidence)
+    except RegenError:
+        return output_files(store, run)[REPORT]
+    return render_report(run["summary"], evidence)
 
 
 def _check_replaceable(path: Path, run_id: str) -> None:

@@ -44,17 +44,14 @@ def sweep_table(summary: Summary) -> Table:
 def sweep_lines(summary: Summary) -> list[str]:
     """What the figures are of, and how far they can be trusted."""
     points = summary["points"]
-    lines = [
+    cut = sum(point["status"] != "converged" for point in points)
+    return [
         f"Simulated savings on the {summary['published_kwh']:,.0f} kWh of {summary['date']}. Each "
         f"timetable was verified under its own rules: {summary['violations']} violations.",
         "The general limits were replaced as shown. No local bound or frozen call was loosened.",
+        f"Each search had {summary['time_limit_s']:g} s, and {cut} of {len(points)} were cut "
+        "short; a longer --time-limit may find more.",
     ]
-    if cut := sum(point["status"] != "converged" for point in points):
-        lines.append(
-            f"{cut} of {len(points)} searches ended at the time limit of "
-            f"{summary['time_limit_s']:g} s; a longer --time-limit may find more."
-        )
-    return lines
 
 
 def _in_order(summary: Summary) -> list[Mapping[str, Any]]:

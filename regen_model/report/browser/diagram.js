@@ -11,9 +11,20 @@ const middle = ([low, high]) => (low + high) / 2;
 const spanOf = ([low, high]) => high - low;
 let painting = false;
 
-function corridorName({ routes, stations }) {
-  const [from, to] = [stations[0], stations.at(-1)].map((station) => data.stations[station]);
-  return `${routes.join(", ")}: ${stations[0] === stations.at(-1) ? `loop from ${from}` : `${from} – ${to}`}`;
+// Routes and ends, and a station on the way where another corridor has the same of both.
+function corridorName(corridor) {
+  const { routes, stations } = corridor;
+  const ends = [stations[0], stations.at(-1)];
+  const [from, to] = ends.map((station) => data.stations[station]);
+  const twin = data.corridors.find(
+    (other) =>
+      other !== corridor &&
+      other.routes.some((route) => routes.includes(route)) &&
+      ends.every((end) => end === other.stations[0] || end === other.stations.at(-1)),
+  );
+  const via = twin && data.stations[stations.find((station) => !twin.stations.includes(station))];
+  const way = ends[0] === ends[1] ? `loop from ${from}` : `${from} – ${to}`;
+  return `${routes.join(", ")}: ${way}${via ? ` via ${via}` : ""}`;
 }
 
 function repaint() {
