@@ -149,6 +149,7 @@ def fill_disk_in_namespace(folder: Path) -> Counter | None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--victim", nargs=2, type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--disk", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -160,7 +161,7 @@ def main() -> None:
         print(json.dumps(fill_disk(arguments.disk)))
         return
     with TemporaryDirectory() as first, TemporaryDirectory() as second:
-        counts = dict(kill_runs(Path(first), arguments.kills))
+        counts = dict(kill_runs(Path(first), arguments.kills, arguments.seed))
         counts |= fill_disk_in_namespace(Path(second)) or {"full disk": "not run: no namespace"}
     print("| After each fault the store opened, with nothing lost or corrupt | |\n| --- | ---: |")
     for name, count in counts.items():

@@ -41,8 +41,8 @@ def run_stage(job: Sealed) -> Outcome:
         raise InputError(f"this Dask worker does not see the store at {order.store.root}")
     outcome = carry_out(order, artifact_cache(order.store))
     finish_progress()
-    how = "Reused" if outcome.reused else "Computed"
-    get_run_logger().info("%s artifact %s in %.1f s", how, outcome.artifact_id, outcome.seconds)
+    how = "reused" if outcome.reused else f"computed in {outcome.seconds:.1f} s"
+    get_run_logger().info("%s: %s (%s)", job_title(order.job), how, outcome.artifact_id[:12])
     return outcome
 
 
