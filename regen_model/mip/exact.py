@@ -12,7 +12,7 @@ from regen_model.mip.repair import complete
 from regen_model.mip.solvers import Answer, solve_model
 from regen_model.mip.strong import strong_model
 from regen_model.mip.system import overlaps, part, system_of
-from regen_model.mip.tighten import eliminate, merge_links, tighten
+from regen_model.mip.tighten import eliminate, merge_links, propagate, tighten
 
 # A window that takes longer is left with the best found, so that the others get their turn.
 _WINDOW_S_PER_MEETING = 0.02
@@ -75,7 +75,7 @@ def solved_in_windows(
 def solved_literally(problem: OverlapProblem, solver: str, deadline: float, seed: int) -> Answer:
     """What the solver makes of the paper's form, with no start."""
     started = time.monotonic()
-    model, system = literal_model(problem), merge_links(system_of(problem))
+    model, system = literal_model(problem), propagate(merge_links(system_of(problem)))
     # Reading the answer back takes time in proportion to the model, as building it did.
     deadline -= (time.monotonic() - started) / 2
     events = np.flatnonzero(movable_events(problem))

@@ -30,8 +30,8 @@ _WHOLE_WINDOWS = 4
 _IN_PROCESS_MEETINGS = 400
 _IN_PROCESS_WINDOWS = 1000
 # A process needs about a second to start, and its solver is asked to stop this early.
-_LEAST_PROCESS_S = 3.0
-_OVERRUN_S = 1.0
+_LEAST_PROCESS_S = 4.0
+_OVERRUN_S = 2.0
 
 
 def solve_literal(

@@ -27,8 +27,8 @@ Result = TypeVar("Result")
 _MOST_WORKERS = 8
 # Solver processes gain little and late, so they give way to the energy search.
 _NICENESS = 5
-# How long an interrupted call may take to notice.
-_STOPPING_S = 0.2
+# How long it may take to notice that a call is late, and to end its process.
+_STOPPING_S = 0.5
 
 
 def worker_count() -> int:
