@@ -61,12 +61,13 @@ class Trip:
 
 def feed_files(trips, transfers=(), timezone="UTC", **more):
     """A route called bus is one. Transfers are rows of text, after from_stop_id's header."""
-    calls = [
-        f"{trip.id},{',' if n in trip.blank else ','.join(map(format_clock, times))},{stop},{n + 1},"
-        f"{int(n in trip.passing)},{int(n in trip.passing)}"
-        for trip in trips
-        for n, (stop, times) in enumerate(zip(trip.stops, trip.times(), strict=True))
-    ]
+    calls = []
+    for trip in trips:
+        for n, (stop, times) in enumerate(zip(trip.stops, trip.times(), strict=True)):
+            both = "," if n in trip.blank else ",".join(map(format_clock, times))
+            closed = int(n in trip.passing)
+            calls.append(f"{trip.id},{both},{stop},{n + 1},{closed},{closed}")
+    degrees = {stop: np.multiply(km, 1000 / DEGREE_M) for stop, km in PLACES.items()}
     used = sorted({stop for trip in trips for stop in trip.stops})
     tables = {
         "agency": [
@@ -74,10 +75,7 @@ def feed_files(trips, transfers=(), timezone="UTC", **more):
             f"Metro,https://example.org,{timezone}",
         ],
         "stops": ["stop_id,stop_name,stop_lat,stop_lon"]
-        + [
-            f"{s},Stop {s},{PLACES[s][1] * 1000 / DEGREE_M:.8f},{10 + PLACES[s][0] * 1000 / DEGREE_M:.8f}"
-            for s in used
-        ],
+        + [f"{s},Stop {s},{degrees[s][1]:.8f},{10 + degrees[s][0]:.8f}" for s in used],
         "routes": ["route_id,route_short_name,route_type"]
         + [f"{r},{r},{3 if r == 'bus' else 1}" for r in sorted({trip.route for trip in trips})],
         "calendar": [

@@ -36,7 +36,10 @@ def lay_course(
         limit_kmh[inside] = np.minimum(limit_kmh[inside], limit)
     for start, end, gradient in gradients_permille:
         permille[(middles_m > start) & (middles_m < end)] = gradient
-    return Course(edges_m, limit_kmh / 3.6, permille / 1000)
+    drops = np.flatnonzero(np.diff(limit_kmh) < 0) + 1
+    ahead = np.searchsorted(drops, np.arange(len(middles_m)), side="right")
+    drop_at_m, drop_to_kmh = (np.append(of[drops], np.inf)[ahead] for of in (edges_m, limit_kmh))
+    return Course(edges_m, limit_kmh / 3.6, permille / 1000, drop_at_m, drop_to_kmh / 3.6)
 
 
 class Alignment:

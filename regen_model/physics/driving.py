@@ -32,6 +32,11 @@ def speed_ceiling(vehicle: Vehicle, course: Course) -> Floats:
 
 
 @kernel
+def _share_before(distance_m: float, step_m: float) -> float:
+    return min(max(distance_m / step_m, 0.0), 1.0)
+
+
+@kernel
 def _drive(
     vehicle: Vehicle,
     course: Course,
@@ -39,17 +44,26 @@ def _drive(
     plan: tuple[float, float, float],
     squares: Floats,
 ) -> float:
-    """Fill in the squares of speed for a plan, and return the time it takes."""
+    """Fill in the squares of speed for a plan, and return the time it takes.
+
+    The train coasts as far before a lower limit as before the stop, but not to below that limit.
+    """
     hold_m_s, coast_from_m, slowest_m_s = plan
     edges = course.edges_m
+    coast_m = max(edges[-1] - coast_from_m, 0.0)
     time_s = speed = squares[0] = 0.0
     for cell in range(len(edges) - 1):
         step_m, slope, square = edges[cell + 1] - edges[cell], course.slope[cell], squares[cell]
-        powered = min(max((coast_from_m - edges[cell]) / step_m, 0.0), 1.0)
-        reached = after_coasting(vehicle, square, step_m, slope) if powered < 1 else 0.0
-        if powered > 0 or reached < slowest_m_s**2:
+        powered = _share_before(coast_from_m - edges[cell], step_m)
+        before_drop = _share_before(course.drop_at_m[cell] - coast_m - edges[cell], step_m)
+        coasted = reached = 0.0
+        if min(powered, before_drop) < 1:
+            coasted = reached = after_coasting(vehicle, square, step_m, slope)
+        if powered > 0 or coasted < slowest_m_s**2:
             pulled = after_pulling(vehicle, square, step_m, slope)
-            reached = max(reached + powered * (pulled - reached), min(pulled, slowest_m_s**2))
+            eased = max(coasted, min(pulled, course.drop_to_m_s[cell] ** 2))
+            driven = eased + before_drop * (pulled - eased)
+            reached = max(coasted + powered * (driven - coasted), min(pulled, slowest_m_s**2))
         squares[cell + 1] = min(reached, hold_m_s**2, ceiling[cell + 1])
         next_speed = math.sqrt(squares[cell + 1])
         time_s += 2 * step_m / (speed + next_speed)

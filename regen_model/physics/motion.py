@@ -12,7 +12,7 @@ from regen_model.tables import Floats
 GRAVITY_M_S2 = 9.80665
 
 # Keeps a train moving on a gradient that it cannot climb, or cannot brake on.
-_CRAWL_M_S = 0.3
+_CRAWL_M_S = 0.05
 _LEAST_BRAKING_M_S2 = 0.05
 
 
@@ -41,6 +41,9 @@ class Course(NamedTuple):
     edges_m: Floats
     limit_m_s: Floats
     slope: Floats
+    # Where the limit next falls, and to what. Infinite where it does not.
+    drop_at_m: Floats
+    drop_to_m_s: Floats
 
 
 def vehicle_of(train: Train, load_t: float = 0.0) -> Vehicle:

@@ -1,4 +1,4 @@
-"""The runs of a timetable, from stop to stop: which train drives which path, and how fast it can."""
+"""The runs of a timetable, from stop to stop: their trains, paths and fastest times."""
 
 from dataclasses import dataclass
 from itertools import pairwise

@@ -156,13 +156,16 @@ def _findings(day: PlannedDay, dated: bool) -> list[Finding]:
         of_day += day.candidates["overlap"].load("solution").findings
     saving_kwh = published.balance.substation_kwh - energy.balance.substation_kwh
     if chosen is not day.candidates[PUBLISHED] and saving_kwh <= 0:
-        message = f"The timetable written ({day.chosen}) saves nothing: it draws {abs(saving_kwh):,.0f} kWh more than the published one"
+        message = (
+            f"The timetable written ({day.chosen}) saves nothing: it draws "
+            f"{abs(saving_kwh):,.0f} kWh more than the published one"
+        )
         of_day.append(Finding("warning", "no_saving", message))
     doubtful_kwh = chosen.load("effects").too_fast_saving_kwh
     if doubtful_kwh > 0.01 * saving_kwh > 0:
         message = (
-            f"At least {doubtful_kwh:,.0f} of the {saving_kwh:,.0f} kWh saved come from easing runs "
-            "that are published faster than the train can do. That part is real only if their "
+            f"At least {doubtful_kwh:,.0f} of the {saving_kwh:,.0f} kWh saved come from easing "
+            "runs published faster than the train can do. That part is real only if their "
             "lengths and times are right (network.track_lengths, physics.train)"
         )
         of_day.append(Finding("warning", "saving_on_too_fast_runs", message))

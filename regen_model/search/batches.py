@@ -47,7 +47,7 @@ def plan_waves(variables: Variables, ground: Ground, margin_s: int) -> list[Wave
 
 
 def _stretches(variables: Variables, ground: Ground) -> Ints:
-    """Each trip, and from the middle of one to the middle of the next across a tight turn-around."""
+    """Each trip, and from one's middle to the next one's across a tight turn-around."""
     starts, chains = variables.trip_starts, variables.chains
     middles = (starts[:-1] + starts[1:]) // 2
     before = np.flatnonzero(variables.linked)

@@ -5,6 +5,7 @@ the fastest allowed run supplies one traction pulse and one regeneration pulse, 
 run time uses the start of the one and the end of the other, cut to hold its own energy.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ def cut_pulses(day: Day, runs: Runs, rules: Rules, trains: Floats) -> tuple[Puls
     energy_kj = np.column_stack([profile_energy_kj(profiles, sign)[profile] for sign in (1, -1)])
     length_s = np.zeros_like(energy_kj)
     pulses_kw, centres_m = [], []
-    for first, end in zip(option_starts[:-1], option_starts[1:], strict=True):
+    for first, end in pairwise(option_starts):
         for side, sign in ((TRACTION, 1), (REGENERATION, -1)):
             fullest = profile[first + np.argmax(energy_kj[first:end, side])]
             seconds = slice(profiles.starts[fullest], profiles.starts[fullest + 1])

@@ -103,7 +103,7 @@ def netlist(edges, substations, trains, reversible):
         lines.append(f"Bt{n} t{n} 0 I = 1000 * ({demand_kw} - {offer_kw} * {accepted}) / V(t{n})")
     # The circuit is let settle from no-load through small capacitors, as a real one would.
     nodes = [f"n{node}" for node in range(10)] + [f"t{n}" for n in range(len(trains))]
-    lines += [f"C{node} {node} 0 0.001 IC=790" for node in nodes]
+    lines += [f"C{node} {node} 0 0.001\n.ic V({node})=790" for node in nodes]
     lines += [
         ".tran 1e-4 0.2 uic",
         *(f".meas tran at_{node} find V({node}) at=0.2" for node in nodes),

@@ -24,7 +24,7 @@ def test_any_train_count_is_valid_against_gtfs_guru(tmp_path, trains, crossing):
 def test_the_line_has_the_papers_distances_and_the_crossing_its_connections():
     case = Case({name: text.encode() for name, text in example_files(100, crossing=True).items()})
     lengths_m = case.network.segments.filter(pl.col("line") == 0)["length_m"]
-    assert (len(lengths_m), lengths_m.sum()) == (15, 23_638)
+    assert (len(lengths_m), lengths_m.sum()) == (15, 21_638)
     assert {"connection", "turnaround"} < set(case.rules.windows["family"])
 
 

@@ -130,5 +130,4 @@ def test_energy_against_ms_eetc():
         regeneration_efficiency=case["eta_regen"],
     )
     power_kw, _, _ = drive(train, case["length_m"], case["trip_time_s"], [(25_000, 35_000, 100)])
-    print(power_kw.sum() / 3600)
-    assert 1 <= power_kw.sum() / 3600 / case["reference_kwh"]["GPOPSII"] <= 1.03
+    assert 1 <= power_kw.sum() / 3600 / case["reference_kwh"]["GPOPSII"] <= 1.02

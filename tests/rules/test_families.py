@@ -151,13 +151,13 @@ LIMITS = {
     ),
     "connection": (
         "connection",
-        case([*ALONE, Trip("b", "CP", EIGHT + 289, route="cross")], ["C,C,2,60"]),
+        case([*ALONE, Trip("b", "QCP", EIGHT + 169, route="cross")], ["C,C,2,60"]),
         whole(),
         9,
     ),
     "connection without a time": (
         "connection",
-        case([*ALONE, Trip("b", "CP", EIGHT + 250, route="cross")], ["C,C,0"]),
+        case([*ALONE, Trip("b", "QCP", EIGHT + 130, route="cross")], ["C,C,0"]),
         whole(),
         0,
     ),
@@ -169,7 +169,9 @@ LIMITS = {
     ),
     "connection on another date": (
         "connection",
-        case([*ALONE, Trip("b", "CP", EIGHT + 281, route="cross", service="sunday")], ["C,C,2,60"]),
+        case(
+            [*ALONE, Trip("b", "QCP", EIGHT + 161, route="cross", service="sunday")], ["C,C,2,60"]
+        ),
         whole(),
         1,
     ),

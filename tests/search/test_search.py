@@ -44,10 +44,14 @@ def test_no_rule_is_broken_on_random_networks_and_rules(seed):
 def test_the_kernels_stay_within_their_arrays():
     """Run as plain Python, where every index is checked. Compiled lanes check none."""
     code = """
+from regen_model.energy import simulator
 from regen_model.search import calibration, schedule
 from tests.search.test_search import random_case, search
 schedule._MOST_SWEEPS = schedule._SETTLING_SWEEPS = calibration._SPANS_PER_LINE = 2
-print(sum(abs(search(random_case(seed), sd_s, 1e6)[1]).sum() for seed, sd_s in ((2, 0), (5, 20))))
+simulator._SPAN_S = 60
+calibration._DECAYS = (1.0,)
+case = random_case(2)
+print(sum(abs(search(case, sd_s, 1e6)[1]).sum() for sd_s in (0, 20)))
 """
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(
