@@ -89,7 +89,8 @@ class _Line:
         edges = []
         for segment, length_m in self.lengths_m.items():
             # Each point's share, and the nodes on its near and far sides.
-            points = [(0.0, *[self.nodes[segment[0]]] * 2), (1.0, *[self.nodes[segment[1]]] * 2)]
+            first, last = (self.nodes[station] for station in segment)
+            points = [(0.0, first, first), (1.0, last, last)]
             points[1:1] = [
                 (share, self.nodes[segment, share, 0], self.nodes[segment, share, int(gap)])
                 for share, gap in sorted(self.cuts[segment].items())
@@ -111,13 +112,14 @@ def lay_supply(network: Network, settings: SupplySettings) -> Supply:
     electrics = _electrics(network, names, settings)
     _add_listed(lines, network, names, settings)
 
-    nodes, edges, substations = [], [], []
+    nodes, edges, substations, guessed = [], [], [], 0
     for number, (line, values) in enumerate(zip(lines, electrics, strict=True)):
         line_edges, stations = line.edges(), line.nearest_stations()
         graph = build_graph(edge[:3] for edge in line_edges)
-        fed = [(node, row.resistance_ohm, row.reversible) for node, row in line.listed] or [
-            (node, None, None) for node in _spread(graph, len(line.stations), values)
-        ]
+        spread = [(node, None, None) for node in _spread(graph, len(line.stations), values)]
+        fed = [(node, row.resistance_ohm, row.reversible) for node, row in line.listed] or [*spread]
+        # `regen init` lists the spread ones, which are still assumed until they are edited.
+        guessed += set(fed) == set(spread)
         reached = {node for start, _, _ in fed for node in explore(graph, start)}
         if unfed := sorted(set(graph) - reached):
             raise InputError(
@@ -137,7 +139,7 @@ def lay_supply(network: Network, settings: SupplySettings) -> Supply:
         pl.DataFrame(edges, dict(EDGES), orient="row"),
         pl.DataFrame(substations, dict(SUBSTATIONS), orient="row"),
         electrics,
-        tuple(_findings(lines, electrics)),
+        tuple(_findings(guessed, electrics)),
     )
 
 
@@ -209,14 +211,14 @@ def _spread(graph: Graph, station_count: int, values: Electrics) -> list[int]:
     return fed
 
 
-def _findings(lines: list[_Line], electrics: tuple[Electrics, ...]) -> list[Finding]:
+def _findings(guessed: int, electrics: tuple[Electrics, ...]) -> list[Finding]:
     findings = []
     if Electrics() in electrics:
         message = "The supply is a generic 750 V DC one, not the operator's (supply)"
         findings.append(Finding("assumption", "generic_supply", message))
-    if guessed := sum(not line.listed for line in lines):
+    if guessed:
         message = (
-            f"On {guessed} of {len(lines)} lines the substations are spread evenly over the "
+            f"On {guessed} of {len(electrics)} lines the substations are spread evenly over the "
             "stations (supply.substations)"
         )
         findings.append(Finding("assumption", "inferred_substations", message))

@@ -23,7 +23,9 @@ class Names:
         self._by_id.update(stations.select("station_id", "station").iter_rows())
         self._by_name = _index(stations.select("name", "station").iter_rows())
         self._route_ids: set[str] = set(routes["route_id"])
-        self._routes_by_name = _index(routes.select("name", "route_id").iter_rows())
+        self._routes_by_name: dict[str, list[str]] = _index(
+            routes.select("name", "route_id").iter_rows()
+        )
 
     def is_station_id(self, name: str) -> bool:
         """Whether this is the id of a rail station or of one of its stops."""

@@ -43,4 +43,4 @@ def overlaps_s(meetings: pl.DataFrame, shifts: Ints) -> Ints:
     )
     start = np.maximum(0, braking_end - ints(meetings["braking_s"]))
     end = np.minimum(ints(meetings["accelerating_s"]), braking_end)
-    return np.maximum(0, end - start)
+    return np.asarray(np.maximum(0, end - start))

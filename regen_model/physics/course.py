@@ -45,9 +45,7 @@ def lay_course(
 class Alignment:
     """The operator's speed limits or gradients, by the two stations they lie between."""
 
-    def __init__(
-        self, network: Network, rows: Sequence[SpeedLimit] | Sequence[Gradient], table: str
-    ) -> None:
+    def __init__(self, network: Network, rows: Sequence[SpeedLimit | Gradient], table: str) -> None:
         names = Names(network.stations, network.stops, network.routes)
         lengths_m = {
             ends: length_m

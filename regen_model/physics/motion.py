@@ -85,7 +85,7 @@ def _pulling(vehicle: Vehicle, speed: float, slope: float) -> float:
     force = vehicle.power_w / max(speed, 0.01)
     speeds, efforts = vehicle.effort_m_s, vehicle.effort_n
     if len(speeds):
-        above = np.searchsorted(speeds, speed)
+        above = int(np.searchsorted(speeds, speed))
         if above == 0 or above == len(speeds):
             force = min(force, efforts[max(above - 1, 0)])
         else:

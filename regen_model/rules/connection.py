@@ -11,7 +11,7 @@ from regen_model.network.transfers import (
 from regen_model.rules.scope import Scope, events, windows
 from regen_model.rules.table import FIXED
 
-_COLUMNS = ("stop_id", "route_id", "trip_id", "next_station")
+_COLUMNS = ("row", "stop_id", "route_id", "trip_id", "next_station", "picks_up")
 
 
 def connection_windows(scope: Scope) -> pl.DataFrame:
@@ -24,7 +24,8 @@ def connection_windows(scope: Scope) -> pl.DataFrame:
     others = calls_of_other_modes(scope.feed, scope.network, changes).with_columns(
         service=scope.neighbours.service_number(), movable=False, call=FIXED
     )
-    calls = pl.concat([scope.calls, others], how="diagonal_relaxed")
+    rail = scope.calls.join(scope.feed.stop_times["row", "picks_up"], on="row")
+    calls = pl.concat([rail, others], how="diagonal_relaxed")
     arrivals = (
         events(calls.filter(~pl.col("first")), "arrival", *_COLUMNS)
         .join(changes, left_on="stop_id", right_on="from_stop_id")
@@ -55,8 +56,9 @@ def connection_windows(scope: Scope) -> pl.DataFrame:
 
     gap_s = pl.col("gap_s")
     # The first of each service, since any of them may be the first on some date.
-    onward = ("change", "trip_id", "time_s", "to_route_id", "to_next_station", "to_service")
-    waits = pl.col("timed") & (gap_s == gap_s.min().over(*onward, "offset_s"))
+    onward = ("change", "row", "to_route_id", "to_next_station", "to_service")
+    first_s = gap_s.filter("to_picks_up").min().over(*onward, "offset_s")
+    waits = pl.col("timed") & (gap_s == first_s).fill_null(False)
     return windows(
         "connection",
         pairs,

@@ -102,6 +102,5 @@ class Neighbours:
         pairs, pair = np.unique(service * len(self._services) + other, return_inverse=True)
         first, second = np.divmod(pairs, len(self._services))
         own_dates, other_dates = self._dates[offset_s]
-        return np.asarray(
-            (own_dates[first] & other_dates[second]).any(axis=1)[pair], dtype=np.bool_
-        )
+        meet = np.asarray((own_dates[first] & other_dates[second]).any(axis=1), dtype=np.bool_)
+        return meet[pair]

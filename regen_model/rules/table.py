@@ -61,7 +61,7 @@ def broken(windows: pl.DataFrame, shifts: Ints) -> Flags:
     source, target, low, high = leeway(windows)
     with_fixed = np.append(shifts, 0)
     difference = with_fixed[target] - with_fixed[source]
-    return (difference < low) | (difference > high)
+    return np.asarray((difference < low) | (difference > high))
 
 
 def shift_table(shifts: Ints) -> pl.DataFrame:

@@ -89,7 +89,8 @@ def _own_terms(ground: Ground, jitter_s: Ints) -> Floats:
     shares = csr_array((np.ones(len(pulse)), own_row), shape=(len(pulse), 2 * ground.line_count))
     plain, squared = ground.empty_field(shares), ground.empty_field(shares)
     add_runs(plain, ground.pulses, jitter_s)
-    add_runs(squared, ground.pulses._replace(power_kw=ground.pulses.power_kw**2 / 1000), jitter_s)
+    squared_kw = (ground.pulses.power_kw**2 / 1000).astype(np.float32)
+    add_runs(squared, ground.pulses._replace(power_kw=squared_kw), jitter_s)
     plain_kw, squares, all_kw = (
         field.net_kw.reshape(ground.line_count, 2, -1)
         for field in (plain, squared, ground.field(shares, jitter_s))

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from regen_model.tables import Singles
+from regen_model.tables import Ints, Singles
 
 LANES = 64
 Lanes = Singles
@@ -24,15 +24,21 @@ RAMP = np.arange(LANES, dtype=np.float32)
 
 def load(array: Singles, start: int) -> Lanes:
     """The lanes of a flat array from `start` on."""
-    return array[np.arange(start, start + LANES)]
+    return array[_within(array, start)]
 
 
 def store(array: Singles, start: int, lanes: Lanes) -> None:
     """Write lanes into a flat array from `start` on."""
-    array[np.arange(start, start + LANES)] = lanes
+    array[_within(array, start)] = lanes
 
 
-def filled(value: float) -> Lanes:
+def _within(array: Singles, start: int) -> Ints:
+    if not 0 <= start <= len(array) - LANES:
+        raise IndexError(f"lanes from {start} do not fit in {len(array)} numbers")
+    return np.arange(start, start + LANES)
+
+
+def filled(value: float | np.float32) -> Lanes:
     """The same number in every lane."""
     return np.full(LANES, value, dtype=np.float32)
 

@@ -140,12 +140,12 @@ def take_cheapest(move: Stretch, shifts: Ints, first: int, count: int, tries: in
         changed |= shifts[first + i] != move.base[i] + end
         shifts[first + i] = move.base[i] + end
         origin = end + move.base[i] - move.base[i - 1] - move.step_low[i]
-        cheapest, before = NEVER, -1
+        lowest, before = NEVER, -1
         for arc in range(move.step_high[i] - move.step_low[i] + 1):
             cost = move.reached[(i - 1) * ROW + LANES + origin - arc]
             cost += move.arc_cost[(i * ARCS + arc) * LANES + end]
-            if cost < cheapest:
-                cheapest, before = cost, origin - arc
+            if cost < lowest:
+                lowest, before = cost, origin - arc
         end = before
     changed |= shifts[first] != move.base[0] + end
     shifts[first] = move.base[0] + end

@@ -25,7 +25,8 @@ def test_the_line_has_the_papers_distances_and_the_crossing_its_connections():
     case = Case({name: text.encode() for name, text in example_files(100, crossing=True).items()})
     lengths_m = case.network.segments.filter(pl.col("line") == 0)["length_m"]
     assert (len(lengths_m), lengths_m.sum()) == (15, 21_638)
-    assert {"connection", "turnaround"} < set(case.rules.windows["family"])
+    assert "connection" in case.rules.windows["family"]
+    assert case.network.trips["block_id"].n_unique() < 30
 
 
 def test_a_folder_with_files_is_left_alone(tmp_path):

@@ -181,6 +181,19 @@ LIMITS = {
         whole(-1),
         0,
     ),
+    "timed connection past a train that does not stop": (
+        "connection",
+        case(
+            [
+                *ALONE,
+                Trip("b", "QCP", EIGHT + 300, dwell_s=0, route="cross", passing=(1,)),
+                Trip("c", "QCP", EIGHT + 600, route="cross"),
+            ],
+            ["C,C,1"],
+        ),
+        lambda s: [0] * 4 + [-s] * 2,
+        0,
+    ),
     "connection listed": (
         "connection",
         case(

@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 from functools import cache
@@ -11,7 +12,8 @@ from regen_model.energy.assess import Delays, assess_energy
 from regen_model.example.line8 import example_files
 from regen_model.rules.table import broken
 from regen_model.search import schedule
-from regen_model.search.anneal import search_energy
+from regen_model.search.anneal import search_energy, survey
+from regen_model.search.variables import choose_variables
 from tests.feeds import EIGHT, Case, Trip, feed_files, random_case
 
 
@@ -41,24 +43,29 @@ def test_no_rule_is_broken_on_random_networks_and_rules(seed):
     assert case.verify(shifts).examples == []
 
 
-def test_the_kernels_stay_within_their_arrays():
+def test_moves_stay_within_their_arrays():
     """Run as plain Python, where every index is checked. Compiled lanes check none."""
+    problems = []
+    for seed in range(6):
+        case, chance = random_case(seed), np.random.default_rng(seed)
+        variables = choose_variables(case.day, case.runs, case.rules)
+        parts = (case.day, case.runs, case.rules, case.supply, variables)
+        problems.append(survey(*parts, seed % 2 * 20, chance))
     code = """
-from regen_model.energy import simulator
-from regen_model.search import calibration, schedule
-from tests.search.test_search import random_case, search
-schedule._MOST_SWEEPS = schedule._SETTLING_SWEEPS = calibration._SPANS_PER_LINE = 2
-simulator._SPAN_S = 60
-calibration._DECAYS = (1.0,)
-case = random_case(2)
-print(sum(abs(search(case, sd_s, 1e6)[1]).sum() for sd_s in (0, 20)))
+import pickle, sys, numpy as np
+from regen_model.search.moves import Heat, make_moves
+for land, waves in pickle.load(sys.stdin.buffer):
+    shifts = np.zeros(len(land.chains.low), dtype=np.int64)
+    print(make_moves(land, shifts, np.concatenate(sum(waves, [])), Heat(0, 1e5, 2, 2)))
 """
-    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(
-        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+        [sys.executable, "-c", code],
+        input=pickle.dumps(problems),
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
     )
-    assert done.returncode == 0, done.stderr
-    assert int(done.stdout) > 0
+    assert done.returncode == 0, done.stderr.decode()
+    assert [int(moved) > 0 for moved in done.stdout.split()] == [True] * 6
 
 
 def test_a_converged_search_is_the_same_on_any_number_of_cores(monkeypatch):
