@@ -78,10 +78,10 @@ def _rail_calls(feed: Feed, stops: pl.DataFrame) -> pl.DataFrame:
         .with_columns(trip=pl.col("trip_id").rle_id(), timed=timed)
     )
     if calls.is_empty():
+        defects = [str(finding) for finding in feed.findings if finding.level == "defect"]
         types = ", ".join(map(str, sorted(feed.routes["route_type"].drop_nulls().unique())))
-        raise InputError(
-            f"routes.txt: the feed has no usable rail trip; its route types are {types}"
-        )
+        cause = defects[0] if defects else f"routes.txt: its route types are {types}"
+        raise InputError(f"The feed has no usable rail trip. {cause}")
     first = pl.col("trip").is_first_distinct()
     last = pl.col("trip").is_last_distinct()
     stands = (pl.col("departure_s") != pl.col("arrival_s")).fill_null(False)

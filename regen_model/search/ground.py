@@ -14,8 +14,9 @@ from regen_model.tables import Floats, Ints, floats, ints
 
 # A line's reach is how far this much regeneration travels before its voltage is cut back.
 _BRAKING_W = 3e6
-# In reaches: beyond this a substation takes no part in a pulse's losses.
+# In reaches: beyond these a substation takes no part in a pulse's losses, and none at all.
 _NARROW_RADIUS = 1.5
+_FARTHEST = 8.0
 # A substation with less than this weight, of 1 at the pulse itself, has no share in it.
 _LEAST_WEIGHT = 0.06
 
@@ -41,16 +42,26 @@ class Ground:
         self.width = int(times_s.max()) + margin_s - self.from_s
 
         places = np.array([locate(ways, path, at_m) for path, at_m in zip(*spots, strict=True)])
-        self._reaches = np.full((len(places), len(self.row_line)), np.inf)
+        near = [np.zeros((3, 0))]
         for line in np.unique(self.row_line).tolist():
-            here = self.pulse_line == line
-            self._reaches[np.ix_(here, self.row_line == line)] = _reaches(
-                supply, line, places[here]
+            own, rows = (
+                np.flatnonzero(self.pulse_line == line),
+                np.flatnonzero(self.row_line == line),
             )
+            reaches = _reaches(supply, line, places[own])
+            pulse, row = np.nonzero(
+                reaches <= np.maximum(reaches.min(axis=1, keepdims=True), _FARTHEST)
+            )
+            near.append(np.array([own[pulse], rows[row], reaches[pulse, row]]))
+        # Each pulse with each substation near it, or else the nearest.
+        pulse, row, self._reaches = np.concatenate(near, axis=1)
+        self._pulse, self._row = pulse.astype(np.int64), row.astype(np.int64)
 
     def wide_shares(self, decay: Floats) -> csr_array:
         """Shares that fall off exponentially, on each line over so many reaches."""
-        return self._shares(np.exp(-self._reaches / decay[self.row_line]) - _LEAST_WEIGHT)
+        return self._shares(
+            np.exp(-self._reaches / decay[self.row_line[self._row]]) - _LEAST_WEIGHT
+        )
 
     def narrow_shares(self) -> csr_array:
         """Shares among the substations that carry a pulse's current."""
@@ -79,11 +90,14 @@ class Ground:
         return field
 
     def _shares(self, weights: Floats) -> csr_array:
-        nearest = self._reaches == self._reaches.min(axis=1, keepdims=True, initial=1e30)
-        weights = np.maximum(weights, 1e-6 * nearest)
-        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-30)
-        weights[1::2] *= -1
-        return csr_array(weights)
+        nearest = np.full(len(self.pulse_line), np.inf)
+        np.minimum.at(nearest, self._pulse, self._reaches)
+        weights = np.maximum(weights, 1e-6 * (self._reaches == nearest[self._pulse]))
+        weights *= (-1.0) ** self._pulse / np.bincount(self._pulse, weights)[self._pulse]
+        shape = len(self.pulse_line), len(self.row_line)
+        shares = csr_array((weights, (self._pulse, self._row)), shape=shape)
+        shares.eliminate_zeros()
+        return shares
 
 
 def _reaches(supply: Supply, line: int, places: Floats) -> Floats:
