@@ -9,7 +9,6 @@ import argparse
 import resource
 import statistics
 import time
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
@@ -17,6 +16,7 @@ from tempfile import TemporaryDirectory, mkdtemp
 import numpy as np
 import polars as pl
 
+from benchmarks.markdown import print_head, print_row
 from regen_model.example.line8 import write_example
 from regen_model.mip.pieces import independent_pieces, reduce_problem
 from regen_model.mip.problem import OverlapProblem, OverlapSolution
@@ -64,17 +64,6 @@ def published_s(problem: OverlapProblem) -> int:
     return int(overlaps_s(problem.meetings, np.zeros(problem.events.height, dtype=int)).sum())
 
 
-def print_head(title: str, columns: str) -> None:
-    print(f"\n{title}\n")
-    print_row(columns.split(", "))
-    print_row("---" for _ in columns.split(", "))
-
-
-def print_row(cells: Iterable[object]) -> None:
-    formats = {int: ",", float: ",.2f"}
-    print("|", " | ".join(format(c, formats.get(type(c), "")) for c in cells), "|", flush=True)
-
-
 def table_1(scratch: Path, options: argparse.Namespace, rules: dict[str, object]) -> None:
     limit_s = options.time_limit or 87
     title = (
@@ -105,7 +94,7 @@ def table_1(scratch: Path, options: argparse.Namespace, rules: dict[str, object]
         f"\nProven of {len(results)}: literal {proven[:, 0].sum()}, strong {proven[:, 1].sum()}. "
         f"Equal optima in {sum(a.overlap_s == b.overlap_s for a, b in both)} of the {len(both)} "
         f"that both finish. Strong is {faster:.1f} times as fast in geometric mean, counting an "
-        "unfinished solve at its time limit."
+        "unfinished solve as if it had finished."
     )
 
 

@@ -24,11 +24,12 @@ from regen_model.mip.start import STEPS, swept
 from regen_model.mip.strong import strong_size
 
 _FIRST_WINDOW_MEETINGS = 100
-# A piece of up to this many windows is solved whole.
+# A piece of up to this many windows is solved whole, as is a larger one that is nearly proven.
 _WHOLE_WINDOWS = 4
+_NEARLY_PROVEN_S = 10
+_NEARLY_PROVEN_WINDOWS = 16
 # On models this small a solver keeps its own time limit, and needs no process of its own.
-_IN_PROCESS_MEETINGS = 400
-_IN_PROCESS_WINDOWS = 1000
+_IN_PROCESS_ROWS = 2000
 # A process needs about a second to start, and its solver is asked to stop this early.
 _LEAST_PROCESS_S = 4.0
 _OVERRUN_S = 2.0
@@ -41,7 +42,7 @@ def solve_literal(
     report("solving the paper's form")
     if problem.meetings.is_empty():
         answer = None
-    elif problem.windows.height + problem.meetings.height <= _IN_PROCESS_WINDOWS:
+    elif problem.windows.height + problem.meetings.height <= _IN_PROCESS_ROWS:
         answer = solved_literally(problem, solver, deadline, seed)
     else:
         answer = call_by(deadline, solved_literally, problem, solver, _early(deadline), seed)
@@ -81,14 +82,16 @@ def _improve(
             pieces = in_threads(step, pieces, step_ends, int(rng.integers(2**31)))
             yield pieces
     window_meetings = _FIRST_WINDOW_MEETINGS
-    while open_meetings := sum(piece.size for piece in pieces if not piece.proven):
-        in_process = open_meetings <= _IN_PROCESS_MEETINGS
+    while unproven := [piece for piece in pieces if not piece.proven]:
+        rows = sum(piece.size + len(piece.system.links) for piece in unproven)
+        in_process = rows <= _IN_PROCESS_ROWS
         if deadline - time.monotonic() <= (0 if in_process else _LEAST_PROCESS_S):
             return
         pieces = _solver_round(pieces, window_meetings, solver, deadline, in_process, rng)
         yield pieces
-        # Every piece was solved whole in the second round running, so another would only repeat.
-        if window_meetings * _WHOLE_WINDOWS >= 2 * max(_IN_PROCESS_MEETINGS, pieces[0].size):
+        # Each piece has had two turns as a whole, so another round would only repeat them.
+        largest = max(piece.size for piece in unproven)
+        if window_meetings >= 2 * max(_FIRST_WINDOW_MEETINGS, largest / _WHOLE_WINDOWS):
             return
         window_meetings *= 2
 
@@ -107,7 +110,9 @@ def _solver_round(
     for number, piece in enumerate(pieces):
         if piece.proven:
             continue
-        if piece.size <= _WHOLE_WINDOWS * window_meetings:
+        nearly_proven = piece.bound_s - piece.overlap_s <= _NEARLY_PROVEN_S
+        most_windows = _NEARLY_PROVEN_WINDOWS if nearly_proven else _WHOLE_WINDOWS
+        if piece.size <= most_windows * window_meetings:
             parts, window = [piece], None
         else:
             spans = math.ceil(worker_count() * piece.size / open_meetings)

@@ -10,9 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from regen_model.errors import VerificationError
-from regen_model.mip.pieces import (
-    Piece,
-)
+from regen_model.mip.pieces import Piece
 from regen_model.mip.problem import OverlapProblem, OverlapSolution, is_feasible, solution_of
 from regen_model.mip.start import STEPS
 from regen_model.mip.system import System
@@ -48,6 +46,8 @@ def solve_overlap(
         shifts, overlap_s = np.zeros_like(shifts), published_s
     if bound_s is None:
         bound_s = int(problem.meetings.select("accelerating_s", "braking_s").min_horizontal().sum())
+    if bound_s < overlap_s:
+        raise VerificationError("The overlap model's bound is below its own timetable's overlap")
     return solution_of(shifts, overlap_s, bound_s, size, nodes, time.monotonic() - started)
 
 

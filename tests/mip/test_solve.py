@@ -165,7 +165,7 @@ def test_solver_processes_improve_windows_and_prove_pieces(monkeypatch, caplog, 
     problem = lattice_problem(5, shift_s=20)
     best_s = answer(problem).overlap_s
     monkeypatch.setattr(forms, "STEPS", forms.STEPS[:1])
-    monkeypatch.setattr(forms, "_IN_PROCESS_MEETINGS", 0)
+    monkeypatch.setattr(forms, "_IN_PROCESS_ROWS", 0)
     monkeypatch.setattr(forms, "_FIRST_WINDOW_MEETINGS", reduce_problem(problem).whole.size // 5)
     monkeypatch.setattr(solve, "_REPORT_EVERY_S", 0.1)
     with caplog.at_level(logging.INFO, logger="regen_model.mip"):
@@ -195,3 +195,10 @@ def test_an_answer_that_breaks_a_constraint_is_never_returned(monkeypatch, shift
     monkeypatch.setattr(forms, "solve_strong", lambda *_: (wrong, (0, 0, 0)))
     with pytest.raises(VerificationError):
         solve_overlap(problem, MipSettings(), 60, 0)
+
+
+def test_a_bound_below_the_overlap_is_never_returned(monkeypatch):
+    wrong = Answer(np.array([1, 1, 0, 0, 0, 0]), 0, 0)
+    monkeypatch.setattr(forms, "solve_strong", lambda *_: (wrong, (0, 0, 0)))
+    with pytest.raises(VerificationError, match="bound"):
+        solve_overlap(half_second_problem(), MipSettings(), 60, 0)
