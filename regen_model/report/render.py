@@ -27,8 +27,11 @@ def render_report(summary: Mapping[str, Any], evidence: Evidence) -> bytes:
     findings = [Finding(**finding) for finding in summary["findings"]]
     assumed, supplied = inputs.assumed_and_supplied(findings)
     substations = energy_charts.substation_table(evidence)
+    # A plain table without dates is given some, which mean nothing to its reader.
+    undated = any(finding.code == "daily_service" for finding in findings)
     return _rendered(
         "report.html.j2",
+        day_name=(lambda _: "Any day") if undated else _long_date,
         summary=summary,
         evidence=evidence,
         name=evidence.agency or PurePath(summary["source"]["origin"]).name,
@@ -79,7 +82,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters |= {"number": number, "counted": counted, "long_date": _long_date}
+    environment.filters |= {"number": number, "counted": counted}
     environment.globals["inline"] = _inline
     return environment
 

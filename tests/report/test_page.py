@@ -55,7 +55,7 @@ def test_the_first_screen_gives_the_figures_of_summary_json(made, show):
     assert f"Expect {delayed['saving_pct']:.1f}% less" in page.inner_text("h1")
     assert f"{chosen['saving_cost']:,.0f} <b>EUR" in page.inner_text(".ideal")
     assert figure(page, "#violations") == summary["violations"]
-    assumed, supplied = page.inner_text(".three > :last-child").split("From your feed or settings")
+    assumed, supplied = page.inner_text(".three > :last-child").split("Supplied")
     assert ("power supply" in assumed, "train" in assumed, "train" in supplied) == (
         True,
         False,
