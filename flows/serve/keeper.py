@@ -39,6 +39,7 @@ class FeedKeeper:
             "Runs not checked": (self._check_orphans, poll_s),
         }
         if self._watcher is not None:
+            logger.info("%s: watching %s", self._feed.name, self._watcher.describe())
             duties = {"Source failed": (self._watch, self._watcher.interval_s)} | duties
         due = dict.fromkeys(duties, 0.0)
         while not stopped.wait(max(0.0, min(due.values()) - time.monotonic())):

@@ -55,6 +55,12 @@ class Watcher:
         self._last_listing: Listing | None = None
         self._unreadable: tuple[str, float] | None = None
 
+    def describe(self) -> str:
+        if is_url(self._source):
+            return self._shown
+        path = self._config.beside(self._source)
+        return f"{path}{'' if path.exists() else ', which is not there yet'}"
+
     @property
     def interval_s(self) -> float:
         serve = self._config.settings.serve

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from regen_model.errors import InputError
 from regen_model.store.durable import sync
+from regen_model.store.layout import OWN_NAMES
 from regen_model.store.locks import locked
 
 logger = logging.getLogger(__name__)
@@ -35,7 +36,7 @@ def check_out_folder(out: Path, store: Path, feed: Path | None = None) -> None:
         raise InputError(f"{out} cannot be the output folder: {nearest} is a file")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{out} cannot be the output folder: {nearest} may not be written")
-    if folder.is_relative_to(store.resolve()):
+    if any(folder.is_relative_to(store.resolve() / name) for name in OWN_NAMES):
         raise InputError(f"{out} is within the store {store}; choose another output folder")
     if feed is not None and feed.resolve() in (folder, folder / "gtfs.zip"):
         raise InputError(f"writing to {out} would change the feed {feed}; choose another --out")

@@ -116,6 +116,11 @@ def _resolved(reference: str, run_ids: list[str], store: Store) -> str:
 def _as_of_now(store: Store, run: Row) -> Row:
     """A killed run cannot record its own end."""
     died = run["status"] == "running" and not is_held(run_lock(store, run["run_id"]))
+    if died:
+        # It may instead have ended since the catalog was read.
+        with reading(store) as catalog:
+            (now,) = select(catalog, "SELECT status FROM runs WHERE run_id = ?", run["run_id"])
+        died = now["status"] in ("running", "crashed")
     return run | {
         "status": "crashed" if died else run["status"],
         "current": run["run_id"] in current_runs(store).values(),

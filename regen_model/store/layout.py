@@ -10,6 +10,10 @@ FORMAT_VERSION = 1
 
 _FORMAT_FILE = "regen-store-format"
 _SCRATCH = "scratch"
+OWN_NAMES = frozenset(
+    {"catalog.duckdb", "tables", "blobs", "manifests", "keys", "sources", "outputs", "current"}
+    | {"feeds", "retimed", "prefect", "locks", _SCRATCH}
+)
 
 
 @dataclass(frozen=True)
@@ -81,16 +85,11 @@ def create_store(root: Path) -> Store:
 
 
 def _refuse_foreign(root: Path, names: set[str]) -> None:
-    """Clean-up deletes what it does not know, so a store never shares its folder."""
-    foreign = sorted(
-        name for name in names - {_SCRATCH, "lost+found"} if not name.startswith(".")
-    ) or [
-        f"{_SCRATCH}/{path.name}"
-        for path in (root / _SCRATCH).glob("*")
-        if path.suffix != ".part" and not (root / _FORMAT_FILE).exists()
-    ]
-    if foreign:
+    """Clean-up deletes what it does not know in the store's folders, so none may be the user's."""
+    drafts_only = all(path.suffix == ".part" for path in (root / _SCRATCH).glob("*"))
+    foreign = sorted(names & OWN_NAMES - ({_SCRATCH} if drafts_only else set()))
+    if foreign and not (root / _FORMAT_FILE).exists():
         raise InputError(
-            f"{root} holds other files, such as {foreign[0]}, and is not a regen store; "
+            f"{root} holds other files, in {foreign[0]}, and is not a regen store; "
             "name a new or empty folder"
         )

@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from pathlib import Path
 
 import highspy
@@ -76,7 +77,11 @@ def test_a_changed_setting_reruns_only_the_stages_that_read_it(folder):
     options = ["--config", "supply.toml", "--method", "overlap", "--out", "third"]
     regen("run", "metro.zip", *QUICK, *options, cwd=folder)
     third = summary(folder, "third")
-    assert set(third["stage_seconds"]) - set(third["reused_stages"]) == {"supply", "energy"}
+    assert set(third["stage_seconds"]) - set(third["reused_stages"]) == {
+        "supply",
+        "energy",
+        "evidence",
+    }
 
 
 def test_history_lists_shows_compares_and_exports(folder):
@@ -172,15 +177,29 @@ def test_bad_input_gets_one_message_and_no_output(tmp_path, arguments, message):
     assert not (tmp_path / "out").exists()
 
 
-def test_an_interrupt_ends_the_solvers_and_is_recorded(tmp_path):
+def solver_of(parent):
+    with suppress(psutil.Error):
+        return next(
+            (
+                each
+                for each in parent.children()
+                if "regen_model.pipeline.isolation" in each.cmdline()
+            ),
+            None,
+        )
+    return None
+
+
+def test_a_killed_solver_is_tried_again_and_an_interrupt_ends_it(tmp_path):
     (tmp_path / "slow.toml").write_text("[mip]\nform = 'literal'")
     command = [REGEN, "run", "--config", "slow.toml", "--time-limit", "900", "--method", "overlap"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=tmp_path, env=environment(), **pipes) as process:
         next(line for line in process.stdout if line.startswith("Date"))
         parent = psutil.Process(process.pid)
-        # The server and the solver, each with its warden.
-        wait_for(lambda: len(parent.children()) == 4)
+        first = wait_for(lambda: solver_of(parent))
+        first.kill()
+        wait_for(lambda: solver_of(parent) not in (None, first))
         children = parent.children(recursive=True)
         process.send_signal(signal.SIGINT)
         assert process.wait(120) == 1
