@@ -15,7 +15,7 @@ from regen_model.tables import Floats, Ints
 _DECAYS = (0.9, 1.4, 1.9, 2.4)
 _SPANS_PER_LINE = 8
 # The search is drawn to the reuse that the fit overrates, whereas less traction is certain.
-_TRACTION_PREMIUM = 0.08
+_TRACTION_PREMIUM = 0.12
 
 # What the substations draw is fitted as a sum of: the trains' traction and regeneration, the
 # squares of these, their auxiliaries, the wide layer and the narrow one. Squares are in kW x MW.
@@ -23,6 +23,8 @@ _PLAIN, _SQUARED, _WIDE, _NARROW = [0, 1], [2, 3], 5, 6
 # The weights where data is thin.
 _PRIOR = np.array([0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.04])
 _PRIOR_STRENGTH = 1e-5
+# Up to this multiple of the mean error, a second counts in full.
+_USUAL_ERRORS = 2.0
 
 
 def calibrate(ground: Ground, simulator: Simulator, jitter_s: Ints) -> Field:
@@ -90,7 +92,8 @@ def _own_terms(ground: Ground, jitter_s: Ints) -> Floats:
     plain, squared = ground.empty_field(shares), ground.empty_field(shares)
     add_runs(plain, ground.pulses, jitter_s)
     squared_kw = (ground.pulses.power_kw**2 / 1000).astype(np.float32)
-    add_runs(squared, ground.pulses._replace(power_kw=squared_kw), jitter_s)
+    squared_pulses = ground.pulses._replace(power_kw=squared_kw, trains=ground.pulses.trains**2)
+    add_runs(squared, squared_pulses, jitter_s)
     plain_kw, squares, all_kw = (
         field.net_kw.reshape(ground.line_count, 2, -1)
         for field in (plain, squared, ground.field(shares, jitter_s))
@@ -100,8 +103,16 @@ def _own_terms(ground: Ground, jitter_s: Ints) -> Floats:
 
 
 def _fit(terms: Floats, drawn_kw: Floats) -> tuple[Floats, float]:
-    """Ridge regression towards the prior: the weights, and the sum of squared errors."""
-    products = terms.T @ terms
-    ridge = (_PRIOR_STRENGTH * products[0, 0] + 1) * np.eye(len(_PRIOR))
-    weights = _PRIOR + np.linalg.solve(products + ridge, terms.T @ (drawn_kw - terms @ _PRIOR))
-    return weights, float(((terms @ weights - drawn_kw) ** 2).sum())
+    """Ridge regression towards the prior: the weights, and the sum of absolute errors.
+
+    Seconds that fit far worse than the rest count for less, by Huber's rule. They come from
+    faults in a feed, such as a wrong distance, which must not spoil the fit for a whole line.
+    """
+    ridge = (_PRIOR_STRENGTH * terms[:, 0] @ terms[:, 0] + 1) * np.eye(len(_PRIOR))
+    trusted, unexplained_kw = terms, drawn_kw - terms @ _PRIOR
+    for _ in range(4):
+        weights = _PRIOR + np.linalg.solve(trusted.T @ terms + ridge, trusted.T @ unexplained_kw)
+        errors_kw = np.abs(terms @ weights - drawn_kw)
+        usual_kw = _USUAL_ERRORS * errors_kw.sum() / max(len(errors_kw), 1) + 1
+        trusted = terms * (usual_kw / np.maximum(errors_kw, usual_kw))[:, None]
+    return weights, float(errors_kw.sum())

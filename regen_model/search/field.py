@@ -105,11 +105,10 @@ def price_pulse(
     total = zero = filled(0.0)
     store(costs, first, total)
     for second in range(seconds):
-        each_kw = pulses.power_kw[anchor + step * second]
-        power_kw = each_kw * trains
+        power_kw = pulses.power_kw[anchor + step * second] * trains
         at = anchor_s + step * second - field.from_s
         if power_kw > 0:
-            own_kj = power_kw * (field.price[pulse, 0] + field.price[pulse, 1] * each_kw)
+            own_kj = power_kw * (field.price[pulse, 0] + field.price[pulse, 1] * power_kw)
             for link in range(wide, narrow):
                 # Of a pulse's share, the part by which the row's positive part changes.
                 share_kw = abs(field.share[link]) * power_kw

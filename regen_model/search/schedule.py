@@ -21,14 +21,14 @@ from regen_model.tables import Ints
 logger = logging.getLogger(__name__)
 
 # The runs re-timed for each second of the time limit: what two cores do, with room to spare.
-_RUNS_PER_SECOND = 400_000
+_RUNS_PER_SECOND = 330_000
 _MOST_SWEEPS = 300
 # A batch is swept this often while it is in the processor's cache.
 _SWEEPS_PER_ROUND = 3
 _SETTLING_SWEEPS = 4
 _STARTS_TRIED = 6
 # The first temperature, as a share of what a braking train offers.
-_HOTTEST = 0.1
+_HOTTEST = 0.15
 _BLUR_COOLING_S = 6
 _TELL_EVERY_S = 3
 
