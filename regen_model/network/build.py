@@ -38,6 +38,11 @@ def build_network(feed: Feed, settings: NetworkSettings) -> Network:
     lengths_m, findings = measure_runs(calls, feed.shapes, settings.distance_unit)
     calls = calls.with_columns(length_m=lengths_m)
     calls = _complete_lengths(calls, settings.track_lengths, Names(stations, members, routes))
+    if not calls["length_m"].sum():
+        raise InputError(
+            "Nothing tells how far apart the stations are. Give the stops their coordinates, "
+            "the stop times shape_dist_traveled, or the settings network.track_lengths"
+        )
     line = pl.col("route_id").replace_strict(group_lines(calls), return_dtype=pl.Int64)
     calls = _interpolate_times(calls.with_columns(line=line))
 

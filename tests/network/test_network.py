@@ -113,6 +113,12 @@ def test_a_feed_without_rail_says_so():
         _ = Case(feed_files([Trip("t", "AB", route="bus")])).network
 
 
+def test_a_feed_without_any_distance_says_so():
+    files = feed_files([Trip("t", "AB")]) | {"stops.txt": b"stop_id,stop_name\nA,One\nB,Two\n"}
+    with pytest.raises(InputError, match="how far apart"):
+        _ = Case(files).network
+
+
 def test_a_misspelt_route_gets_a_suggestion():
     with pytest.raises(InputError, match="did you mean 'red'"):
         _ = Case(feed_files([Trip("t", "AB")]), selection={"routes": ["redd"]}).day
