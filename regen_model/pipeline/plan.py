@@ -116,14 +116,18 @@ def _optimise_days(feed: Work, patterns: list[DayPattern]) -> list[PlannedDay]:
     """
     alone = side_by_side(lambda pattern: prepare_day(feed, pattern), patterns, 1)
     require_movable(alone)
+    awaited: list[set[int]] = []
     reach = [set(work.load("rules").services) for work in alone]
+    for number, pattern in enumerate(patterns):
+        touching = {n for n in range(number) if reach[n].intersection(pattern.services)}
+        # Their times hold only together with those that they built on in turn.
+        awaited.append(touching.union(*(awaited[n] for n in touching)))
     results: list[Future[PlannedDay]] = [Future() for _ in patterns]
 
     def plan(number: int) -> PlannedDay:
         pattern = patterns[number]
         try:
-            before = [n for n in range(number) if reach[n].intersection(pattern.services)]
-            earlier = _retimings([results[n].result() for n in before])
+            earlier = _retimings([results[n].result() for n in sorted(awaited[number])])
             work = prepare_day(feed, pattern, earlier) if earlier else alone[number]
             results[number].set_result(optimise_day(work, pattern, earlier))
         except BaseException as error:

@@ -214,6 +214,31 @@ def test_all_days_give_one_feed_that_saves_on_each_and_is_reused_the_next_night(
     assert second.files["gtfs.zip"] == first.files["gtfs.zip"]
 
 
+def test_a_day_builds_on_all_that_the_day_it_meets_built_on(tmp_path, monkeypatch):
+    """Sunday's last train is ahead of Monday's first, and Monday's last ahead of Tuesday's."""
+    trips = [
+        Trip("sun", "AB", 86_390, service="sunday"),
+        Trip("sun2", "AB", 40_000, service="sunday"),
+        Trip("sun3", "AB", 50_000, service="sunday"),
+        Trip("mon", "AB", 80, service="monday"),
+        Trip("mon2", "AB", 86_390, service="monday"),
+        Trip("tue", "AB", 80, service="tuesday"),
+    ]
+
+    def ten_seconds_early(day, **_) -> anneal.SearchSolution:
+        return anneal.SearchSolution(
+            anneal.shift_table([-10] * 2 * len(day.calls)), "converged", 1, 0.0
+        )
+
+    monkeypatch.setattr(
+        stages, "SEARCH", replace(stages.SEARCH, function=ten_seconds_early, isolated=False)
+    )
+    feed = write_zip(tmp_path / "feed.zip", feed_files(trips))
+    summary = regen.optimise(feed, settings({"all_days": True, "method": "energy"})).summary
+    assert [day["trips"] for day in summary["days"]] == [3, 2, 1]
+    assert summary["violations"] == 0
+
+
 def test_kochi_against_gtfs_guru(tmp_path, in_process):
     feed = shared("feeds", "kochi.zip")
     run = {"date": "2018-01-01", "method": "energy", "delay_sd_s": 0}
