@@ -182,6 +182,13 @@ def test_a_worse_timetable_is_written_only_when_its_method_is_asked_for(
     )
 
 
+def test_a_search_that_had_no_time_says_so(lone_train, in_process):
+    summary = regen.optimise(
+        lone_train, settings({"method": "energy", "time_limit_s": 1e-6})
+    ).summary
+    assert "search_cut_short" in {finding["code"] for finding in summary["findings"]}
+
+
 def test_a_window_without_trips_is_an_error(lone_train):
     with pytest.raises(regen.InputError, match="trips start from 08:00:00"):
         regen.optimise(lone_train, settings({"from_time": "09:00"}))
