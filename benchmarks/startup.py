@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 REGEN = str(Path(sys.executable).with_name("regen"))
 RUN = ["run", "--time-limit", "2"]
-EMPTY_FLOW = "from prefect import flow, task; flow(name='f')(lambda: task(name='t')(int)())()"
+EMPTY_FLOW = "from prefect import flow, task; flow(lambda: task(lambda: 1)())()"
 
 
 def seconds(command: list[str], folder: str, status: int = 0) -> float:
