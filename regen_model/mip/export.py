@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from pyomo.opt import ProblemFormat
+
 from regen_model.errors import InputError
 from regen_model.mip.literal import literal_model
 from regen_model.mip.pieces import reduce_problem
@@ -9,11 +11,13 @@ from regen_model.mip.problem import OverlapProblem
 from regen_model.mip.strong import strong_model
 from regen_model.settings.mip import MipSettings
 
+_FORMATS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}
+
 
 def export_model(problem: OverlapProblem, settings: MipSettings, path: Path) -> None:
     """Write the whole model in the chosen form, as LP or MPS by the path's suffix."""
-    file_format = path.suffix.lower().removeprefix(".")
-    if file_format not in ("lp", "mps"):
+    file_format = _FORMATS.get(path.suffix.lower())
+    if file_format is None:
         raise InputError(f"{path}: a model's file name must end in .lp or .mps")
     if settings.form == "literal":
         model = literal_model(problem)

@@ -12,10 +12,11 @@ from tests.mip.instances import lattice_problem, problem_of
 
 @pytest.mark.parametrize("form", ["strong", "literal"])
 @pytest.mark.parametrize("name", ["model.lp", "model.MPS"])
-def test_a_file_has_the_same_optimum_against_highs(tmp_path, capfd, form, name):
+def test_a_file_has_the_same_optimum_against_highs(tmp_path, capfd, caplog, form, name):
     problem = lattice_problem(2)
     export_model(problem, MipSettings(form=form), tmp_path / name)
     assert capfd.readouterr() == ("", "")
+    assert not caplog.records
     assert "before_braking_ends" in (tmp_path / name).read_text()
     highs = highspy.Highs()
     highs.readModel(str((tmp_path / name).rename(tmp_path / name.lower())))
