@@ -127,6 +127,8 @@ def _list_stops(
         .group_by("stop_id", maintain_order=True)
         .agg(pl.col("line", "stop_name").first(), pl.col("lat", "lon").median())
     )
+    if stops.is_empty():
+        raise InputError(f"{file}: the station is blank on every row")
     unplaced = stops.filter(pl.col("lat").is_null() | pl.col("lon").is_null())
     if unplaced.is_empty():
         return stops, []
