@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+COMPILED := .venv/compiled
+KERNELS := $(shell grep -rlE --include='*.py' 'regen_model.compiled|numba' regen_model)
 
 .PHONY: run test lint install lock
 
@@ -19,7 +21,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-install: $(INSTALLED)
+install: $(COMPILED)
 
 $(BIN)/uv:
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -30,6 +32,12 @@ $(BIN)/uv:
 $(INSTALLED): pyproject.toml requirements.lock | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.lock
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
+	touch $@
+
+# Numba's cache does not notice a change to a kernel that is called from another file.
+$(COMPILED): $(INSTALLED) $(KERNELS)
+	find regen_model -name '*.nb[ic]' -delete
+	$(BIN)/python -m regen_model.pipeline.warm_up
 	touch $@
 
 lock: | $(BIN)/uv
