@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 import numpy as np
 
@@ -27,6 +28,7 @@ def solve_overlap(
     problem: OverlapProblem, settings: MipSettings, time_limit_s: float, seed: int
 ) -> OverlapSolution:
     """The best shifts found within the time limit, which covers building the model."""
+    warm_up()
     started = time.monotonic()
     deadline = started + time_limit_s
     # Pyomo is slow to import, and most processes that name this stage never run it.
@@ -51,6 +53,7 @@ def solve_overlap(
     return solution_of(shifts, overlap_s, bound_s, size, nodes, time.monotonic() - started)
 
 
+@cache
 def warm_up() -> None:
     """Compile the kernels, or load them from disk, so that no time limit has to cover it."""
     reach, trips = np.array([1, 1, 0]), np.arange(2)
