@@ -3,10 +3,11 @@
     python -m benchmarks.feeds [FEED]...
 
 All nine take about 20 minutes. It fails if a rule is broken, a feed gains a validator error, or
-nothing is saved.
+nothing is saved. Each run's files are left in build/feeds/.
 """
 
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -55,6 +56,7 @@ def main() -> None:
             out = Path(folder, "out")
             summary = json.loads((out / "summary.json").read_text())
             new_errors = (validator_errors(out / "gtfs.zip") - validator_errors(feed)).total()
+            shutil.copytree(out, Path("build", "feeds", name), dirs_exist_ok=True)
             report_mb = (out / "report.html").stat().st_size / 1e6
         for candidate, figures in summary["candidates"].items():
             savings = [f"{each['saving_pct']:.1f}" for each in (figures, *figures["delays"])]

@@ -17,6 +17,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.markdown import print_head, print_row
+from benchmarks.real_feeds import DATES, real_feed
 from regen_model.example.line8 import write_example
 from regen_model.mip.pieces import independent_pieces, reduce_problem
 from regen_model.mip.problem import OverlapProblem, OverlapSolution
@@ -35,8 +36,6 @@ from regen_model.settings.mip import MipSettings
 from regen_model.settings.schema import Settings
 from regen_model.tables import ints
 
-FEEDS = Path(__file__).parents[2] / "shared" / "feeds"
-DATES = {"hyderabad": "2026-01-05", "kochi": "2018-01-01", "delhi": "2019-01-01"}
 PAPER_TRAINS = (100, 112, 124, 134, 146, 156, 168, 178, 190)
 FORMS = ("literal", "strong")
 TABLE_1 = (
@@ -53,7 +52,7 @@ def pose(scratch: Path, feed: Path, **settings: dict[str, object]) -> Work:
 
 
 def real_problem(scratch: Path, feed: str, **hours: str) -> OverlapProblem:
-    return pose(scratch, FEEDS / f"{feed}.zip", run={"date": DATES[feed], **hours}).load("problem")
+    return pose(scratch, real_feed(feed), run={"date": DATES[feed], **hours}).load("problem")
 
 
 def solve(problem: OverlapProblem, form: str, time_limit_s: float) -> OverlapSolution:
@@ -201,10 +200,7 @@ def main() -> None:
         write_example(Path(scratch, "small"), trains=10)
         solve(pose(Path(scratch), Path(scratch, "small")).load("problem"), "literal", 10)
         for name in options.sections or sections:
-            if name in ("paper", "narrow") or FEEDS.is_dir():
-                sections[name](Path(scratch), options)
-            else:
-                print(f"\nSkipped {name}: there are no feeds in {FEEDS}")
+            sections[name](Path(scratch), options)
 
 
 if __name__ == "__main__":

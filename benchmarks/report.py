@@ -13,11 +13,10 @@ from tempfile import TemporaryDirectory
 
 from playwright.sync_api import Page, sync_playwright
 
+from benchmarks.real_feeds import DATES, real_feed
 from regen_model.pipeline.runs import run_locally
 from regen_model.settings.load import load_settings
 
-FEEDS = Path(__file__).parents[2] / "shared" / "feeds"
-DATES = {"hyderabad": "2026-01-05", "nyc-subway": "2018-06-25"}
 PAINTED = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
 
@@ -36,16 +35,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--store", type=Path, help="keeps the runs for the next time")
     store, chromium = parser.parse_args().store, shutil.which("chromium")
-    if chromium is None or not FEEDS.is_dir():
-        sys.exit(f"Skipped: this needs chromium, and the feeds in {FEEDS}")
+    if chromium is None:
+        sys.exit("Skipped: this needs chromium")
     print("| Feed | Trips | Report, MB | Usable after, s |\n| --- | ---: | ---: | ---: |")
     with TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser, out = playwright.chromium.launch(executable_path=chromium), Path(folder, "out")
-        for feed, date in DATES.items():
+        for feed in ("hyderabad", "nyc-subway"):
             settings = load_settings(
-                None, date=date, method="energy", time_limit_s=15, delay_samples=1
+                None, date=DATES[feed], method="energy", time_limit_s=15, delay_samples=1
             )
-            result = run_locally(FEEDS / f"{feed}.zip", settings, store or Path(folder, "s"), out)
+            result = run_locally(real_feed(feed), settings, store or Path(folder, "s"), out)
             size_mb = len(result.files["report.html"]) / 1e6
             usable_s = seconds_to_use(browser.new_page(), out / "report.html")
             print(f"| {feed} | {result.summary['trips']:,} | {size_mb:.1f} | {usable_s:.1f} |")
