@@ -1,7 +1,7 @@
 """The voltages of a circuit at one instant, by Newton's method.
 
 A train between nodes becomes a node of its own. The currents that fail to balance at the nodes
-are the gradient of a potential, so a step that overshoots is shortened until that falls.
+are the gradient of a potential, so each step is shortened or lengthened to where that is low.
 """
 
 from typing import NamedTuple
@@ -211,7 +211,7 @@ def _newton_step(circuit: Circuit, now: Snapshot, size: int, least_siemens: floa
 @inlined
 def solve_voltages(circuit: Circuit, now: Snapshot, size: int) -> bool:
     """Settle `now.volts`, starting from what they are. False if they did not converge."""
-    downhill_w = taken = move = farthest = 0.0
+    downhill_w = taken = move = farthest = too_short = too_long = 0.0
     steps = 0
     while True:
         for node in range(size):
@@ -220,14 +220,14 @@ def solve_voltages(circuit: Circuit, now: Snapshot, size: int) -> bool:
         if worst_a < _TOLERANCE_A or steps == _MOST_STEPS:
             return worst_a < _TOLERANCE_A
         steps += 1
-        if taken > 0 and uphill_w > (0.5 if steps < 12 else 0.05) * downhill_w:
-            move = -taken * min(max(uphill_w / (uphill_w + downhill_w), 0.1), 0.6)
-            taken += move
+        # Along one step, look for where the potential's slope has mostly levelled out.
+        overshot = taken > 0 and uphill_w > (0.5 if steps < 12 else 0.05) * downhill_w
+        if overshot or (0 < taken < farthest and uphill_w < -0.9 * downhill_w):
+            too_short, too_long = (too_short, taken) if overshot else (taken, too_long)
+            target = (too_short + too_long) / 2 if too_long > 0 else min(2 * taken, farthest)
+            move, taken = target - taken, target
             continue
-        # Past the point of collapse the steps are timid, so one that is still steep is doubled.
-        if 0 < 2 * taken <= farthest and uphill_w < -0.7 * downhill_w:
-            move, taken = taken, 2 * taken
-            continue
+        too_short = too_long = 0.0
         # Constant-power loads have a negative slope, which is left out when it prevails.
         least_siemens = -np.inf
         while not _newton_step(circuit, now, size, least_siemens) and least_siemens < 0:

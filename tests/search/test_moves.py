@@ -114,7 +114,7 @@ def test_a_trips_step_against_brute_force(seed):
 
     assert tuple(shifts) in allowed
     assert cost(tuple(shifts)) == pytest.approx(min(map(cost, allowed)), abs=0.5)
-    assert cost(tuple(shifts)) < cost((0, 0, 0, 0))
+    assert max(map(cost, allowed)) > cost(tuple(shifts)) + 100
     assert without(land, land.field.net_kw, land.day_run, shifts) == pytest.approx(
         others_kw, abs=0.01
     )
