@@ -48,11 +48,11 @@ def add_run(
         pulse, length_s = 2 * kind + side, pulses.length_s[option, side]
         for used_s in range(0, int(np.ceil(length_s)), LANES):
             if side == TRACTION:
-                at, first = leaves + used_s, pulses.anchor[pulse] + used_s
+                at, first = leaves + used_s, pulses.anchor[option, side] + used_s
                 left_s = filled(length_s - used_s) - load(RAMP, 0)
             else:
                 at = leaves + pulses.moving_s[option] - used_s - LANES
-                first = pulses.anchor[pulse] - used_s - LANES + 1
+                first = pulses.anchor[option, side] - used_s - LANES + 1
                 left_s = load(RAMP, 0) + (length_s - used_s - LANES + 1)
             drawn = least(most(left_s, filled(0.0)), filled(1.0))
             power_kw = load(pulses.power_kw, first) * drawn * (sign * pulses.trains[run])
@@ -88,18 +88,19 @@ def price_pulse(
     pulses: Pulses,
     run: int,
     side: int,
+    anchor: int,
     anchor_s: int,
     seconds: int,
     costs: Singles,
     first: int,
 ) -> None:
-    """What 0, 1, ... `seconds` seconds of a pulse would add to the field's cost, in kJ.
+    """What 0, 1, ... `seconds` seconds of the curve at `anchor` would add to the field's cost, in kJ.
 
     The cost of n seconds goes to `costs` from `first + n * COST_STRIDE`. In its lane j, traction
     starts in the second `anchor_s + j`, and regeneration ends in it.
     """
     pulse, step = 2 * pulses.kind[run] + side, 1 if side == TRACTION else -1
-    anchor, trains = pulses.anchor[pulse], np.float32(pulses.trains[run])
+    trains = np.float32(pulses.trains[run])
     wide, end = np.uint64(field.link_starts[pulse]), np.uint64(field.link_starts[pulse + 1])
     narrow = np.uint64(field.narrow_starts[pulse])
     total = zero = filled(0.0)

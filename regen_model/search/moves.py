@@ -127,22 +127,21 @@ def _price_run(
     zero, arcs = pulses.option_zero[kind], move.step_high[i] - move.step_low[i] + 1
     radius = len(land.blur) // 2
     for side in (TRACTION, REGENERATION):
-        longest_s = 0.0
-        for arc in range(arcs):
-            longest_s = max(longest_s, pulses.length_s[zero + move.step_low[i] + arc, side])
-        seconds = int(np.ceil(longest_s))
         anchor_s = pulses.departure_s[run] + move.base[i - 1]
         if side == REGENERATION:
             anchor_s = pulses.departure_s[run] + pulses.moving_s[zero] - 1 + move.base[i]
-        for block in range(2 if radius else 1):
-            first = block * LANES
-            price_pulse(
-                land.field, pulses, run, side, anchor_s - radius + first, seconds, summed, first
-            )
-
+        priced, priced_s = -1, 0
         for arc in range(arcs):
             change_s = move.step_low[i] + arc
+            anchor = pulses.anchor[zero + change_s, side]
             length_s = pulses.length_s[zero + change_s, side]
+            if anchor != priced or length_s > priced_s:
+                priced, priced_s = anchor, int(np.ceil(length_s))
+                for first in range(0, 2 * LANES if radius else LANES, LANES):
+                    from_s = anchor_s - radius + first
+                    price_pulse(
+                        land.field, pulses, run, side, anchor, from_s, priced_s, summed, first
+                    )
             at, share = int(length_s) * COST_STRIDE, length_s - int(length_s)
             cost = load(summed, at) * (1 - share) + load(summed, at + COST_STRIDE) * share
             if radius:

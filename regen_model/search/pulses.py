@@ -1,8 +1,9 @@
 """Each run as two pulses of power, whose lengths follow its run time.
 
 A run given more time stops accelerating sooner and starts braking later, on the same curves. So
-the fastest allowed run supplies one traction pulse and one regeneration pulse, and each other
-run time uses the start of the one and the end of the other, cut to hold its own energy.
+the fastest allowed run supplies a curve of traction and one of regeneration, and each other run
+time uses the start of the one and the end of the other, cut to hold its own energy. A run time
+that they fit badly, as where the train's strength depends on it, brings curves of its own.
 """
 
 from itertools import pairwise
@@ -20,6 +21,9 @@ from regen_model.tables import Floats, Ints, Singles, ints, offsets
 
 TRACTION, REGENERATION = 0, 1
 
+# How far a cut curve may be from a run's own: the area between them, as a share of its energy.
+_GREATEST_MISFIT = 0.15
+
 
 class Pulses(NamedTuple):
     """Runs that drive alike are of one kind. Kind k has pulses 2k and 2k + 1.
@@ -32,14 +36,14 @@ class Pulses(NamedTuple):
     kind: Ints
     departure_s: Ints
     trains: Floats
-    # By pulse: where in `power_kw` traction has its first second, and regeneration its last.
-    anchor: Ints
-    # Never negative. Zeros at both ends let lanes be read anywhere within a pulse.
+    # The curves, never negative. Zeros at both ends let lanes be read anywhere within one.
     power_kw: Singles
     # By kind.
     option_zero: Ints
-    # By option, and for the last two by TRACTION or REGENERATION.
+    # By option, and for the last three by TRACTION or REGENERATION.
     moving_s: Ints
+    # Where in `power_kw` traction has its first second, and regeneration its last.
+    anchor: Ints
     length_s: Floats
     energy_kj: Floats
 
@@ -68,32 +72,53 @@ def cut_pulses(day: Day, runs: Runs, rules: Rules, trains: Floats) -> tuple[Puls
 
     option_starts = offsets(ints(kinds["most_s"] - kinds["least_s"] + 1))
     energy_kj = np.column_stack([profile_energy_kj(profiles, sign)[profile] for sign in (1, -1)])
-    length_s = np.zeros_like(energy_kj)
-    pulses_kw, centres_m = [], []
+    length_s, curve = np.zeros_like(energy_kj), np.zeros(energy_kj.shape, dtype=np.int64)
+    curves_kw, centres_m = [], []
     for first, end in pairwise(option_starts):
+        seconds = [slice(*profiles.starts[each : each + 2]) for each in profile[first:end]]
         for side, sign in ((TRACTION, 1), (REGENERATION, -1)):
-            fullest = profile[first + np.argmax(energy_kj[first:end, side])]
-            seconds = slice(profiles.starts[fullest], profiles.starts[fullest + 1])
-            power_kw = np.maximum(sign * profiles.power_kw[seconds], 0)
-            centres_m.append(power_kw @ profiles.position_m[seconds] / max(power_kw.sum(), 1e-9))
-            power_kw = np.trim_zeros(power_kw[::sign], "b")
-            so_far_kj = np.append(0, np.cumsum(power_kw, dtype=np.float64))
-            elapsed_s = np.arange(len(so_far_kj))
-            length_s[first:end, side] = np.interp(energy_kj[first:end, side], so_far_kj, elapsed_s)
-            pulses_kw.append(power_kw[::sign])
+            powers_kw = [np.maximum(sign * profiles.power_kw[each], 0) for each in seconds]
+            position_m = profiles.position_m[seconds[0]]
+            centres_m.append(powers_kw[0] @ position_m / max(powers_kw[0].sum(), 1e-9))
+            own_kw, used, length_s[first:end, side] = _cut([kw[::sign] for kw in powers_kw])
+            curve[first:end, side] = len(curves_kw) + used
+            curves_kw += [kw[::sign] for kw in own_kw]
 
-    starts = LANES + offsets(np.array([len(pulse) for pulse in pulses_kw], dtype=np.int64))
+    starts = LANES + offsets(np.array([len(kw) for kw in curves_kw], dtype=np.int64))
     pulses = Pulses(
         kind=ints(
             table.join(kinds.select(*alike, "kind"), on=alike, maintain_order="left")["kind"]
         ),
         departure_s=times_s[2 * ints(runs.runs["from_call"]) + 1],
         trains=trains,
-        anchor=np.column_stack([starts[:-1:2], starts[2::2] - 1]).ravel(),
-        power_kw=np.pad(np.concatenate(pulses_kw), LANES).astype(np.float32),
+        power_kw=np.pad(np.concatenate(curves_kw), LANES).astype(np.float32),
         option_zero=option_starts[:-1] - ints(kinds["least_s"]),
         moving_s=option_moving_s,
+        anchor=np.column_stack(
+            [starts[curve[:, TRACTION]], starts[curve[:, REGENERATION] + 1] - 1]
+        ),
         length_s=length_s,
         energy_kj=energy_kj,
     )
     return pulses, Spots(np.repeat(ints(kinds["path"]), 2), np.array(centres_m, dtype=np.float64))
+
+
+def _cut(powers_kw: list[Singles]) -> tuple[list[Singles], Ints, Floats]:
+    """Curves for pulses that begin together, fullest first; and each one's curve and length."""
+    curves_kw, used, lengths_s = [], [], []
+    curve_kw, so_far_kj = np.zeros(0, dtype=np.float32), np.zeros(1)
+    for power_kw in powers_kw:
+        energy_kj = power_kw.sum(dtype=np.float64)
+        length_s = np.interp(energy_kj, so_far_kj, np.arange(len(so_far_kj)))
+        shared = min(len(curve_kw), len(power_kw))
+        cut_kw = curve_kw[:shared] * np.clip(length_s - np.arange(shared), 0, 1)
+        misfit_kj = 2 * (energy_kj - np.minimum(cut_kw, power_kw[:shared]).sum())
+        too_full = energy_kj > so_far_kj[-1] + 1
+        if not curves_kw or too_full or misfit_kj > _GREATEST_MISFIT * energy_kj:
+            curve_kw = np.trim_zeros(power_kw, "b")
+            so_far_kj = np.append(0, np.cumsum(curve_kw, dtype=np.float64))
+            curves_kw.append(curve_kw)
+            length_s = len(curve_kw)
+        used.append(len(curves_kw) - 1)
+        lengths_s.append(length_s)
+    return curves_kw, np.array(used), np.array(lengths_s, dtype=np.float64)

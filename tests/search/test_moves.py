@@ -34,7 +34,7 @@ def seconds_of(pulses, run, shift_s, change_s):
     for side, step, anchor_s in ((0, 1, leaves), (1, -1, leaves + pulses.moving_s[option] - 1)):
         length_s = pulses.length_s[option, side]
         for n in range(int(np.ceil(length_s))):
-            power_kw = float(pulses.power_kw[pulses.anchor[2 * kind + side] + step * n])
+            power_kw = float(pulses.power_kw[pulses.anchor[option, side] + step * n])
             yield 2 * kind + side, anchor_s + step * n, power_kw, min(length_s - n, 1)
 
 
