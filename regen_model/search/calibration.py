@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
@@ -11,11 +13,12 @@ from regen_model.search.field import Field, add_runs
 from regen_model.search.ground import Ground
 from regen_model.tables import Floats, Ints
 
-# The widths that the wide layer may have, in reaches of the line.
+# The widths that the wide layer and the narrow one may have, in reaches of the line.
 _DECAYS = (0.9, 1.4, 1.9, 2.4)
+_RADII = (1.0, 1.5, 2.2)
 _SPANS_PER_LINE = 8
 # The search is drawn to the reuse that the fit overrates, whereas less traction is certain.
-_TRACTION_PREMIUM = 0.12
+_TRACTION_PREMIUM = 0.25
 
 # What the substations draw is fitted as a sum of: the trains' traction and regeneration, the
 # squares of these, their auxiliaries, the wide layer and the narrow one. Squares are in kW x MW.
@@ -42,18 +45,24 @@ def calibrate(ground: Ground, simulator: Simulator, jitter_s: Ints) -> Field:
         }
 
     own = _own_terms(ground, jitter_s)
-    narrow = layer(ground.narrow_shares(), lambda net_kw: net_kw**2 / 1000)
-    errors = np.full(ground.line_count, np.inf)
-    decays, weights = np.ones(ground.line_count), np.tile(_PRIOR, (ground.line_count, 1))
-    for decay in _DECAYS:
-        wide = layer(ground.wide_shares(np.full(ground.line_count, decay)), lambda kw: kw.clip(0))
-        for line, at in seconds.items():
-            terms = np.column_stack([*own[line][:, at], wide[line], narrow[line]])
-            fitted, error = _fit(terms.astype(np.float64), drawn_kw[line])
-            if error < errors[line]:
-                errors[line], decays[line], weights[line] = error, decay, fitted
+    on_every_line = partial(np.full, ground.line_count)
+    wide = {
+        decay: layer(ground.wide_shares(on_every_line(decay)), lambda net_kw: net_kw.clip(0))
+        for decay in _DECAYS
+    }
+    narrow = {
+        radius: layer(ground.narrow_shares(on_every_line(radius)), lambda net_kw: net_kw**2 / 1000)
+        for radius in _RADII
+    }
+    errors, (decays, radii) = on_every_line(np.inf), np.ones((2, ground.line_count))
+    weights = np.tile(_PRIOR, (ground.line_count, 1))
+    for (line, at), decay, radius in product(seconds.items(), _DECAYS, _RADII):
+        terms = np.column_stack([*own[line][:, at], wide[decay][line], narrow[radius][line]])
+        fitted, error = _fit(terms.astype(np.float64), drawn_kw[line])
+        if error < errors[line]:
+            errors[line], decays[line], radii[line], weights[line] = error, decay, radius, fitted
 
-    wide_shares, narrow_shares = ground.wide_shares(decays), ground.narrow_shares()
+    wide_shares, narrow_shares = ground.wide_shares(decays), ground.narrow_shares(radii)
     shares = hstack([wide_shares, narrow_shares], format="csr")
     field = ground.field(shares, 0 * jitter_s)
     of_row = weights[ground.row_line].clip(0)

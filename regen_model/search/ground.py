@@ -14,8 +14,7 @@ from regen_model.tables import Floats, Ints, floats, ints
 
 # A line's reach is how far this much regeneration travels before its voltage is cut back.
 _BRAKING_W = 3e6
-# In reaches: beyond these a substation takes no part in a pulse's losses, and none at all.
-_NARROW_RADIUS = 1.5
+# In reaches: beyond this a substation takes no part in a pulse.
 _FARTHEST = 8.0
 # A substation with less than this weight, of 1 at the pulse itself, has no share in it.
 _LEAST_WEIGHT = 0.06
@@ -63,9 +62,9 @@ class Ground:
             np.exp(-self._reaches / decay[self.row_line[self._row]]) - _LEAST_WEIGHT
         )
 
-    def narrow_shares(self) -> csr_array:
-        """Shares among the substations that carry a pulse's current."""
-        return self._shares(1 - self._reaches / _NARROW_RADIUS)
+    def narrow_shares(self, radius: Floats) -> csr_array:
+        """Shares among the substations that carry a pulse's current, within so many reaches."""
+        return self._shares(1 - self._reaches / radius[self.row_line[self._row]])
 
     def empty_field(self, shares: csr_array) -> Field:
         """A field with nothing in it, and no costs."""

@@ -22,7 +22,9 @@ logger = logging.getLogger(__name__)
 
 # The runs re-timed for each second of the time limit: what two cores do, with room to spare.
 _RUNS_PER_SECOND = 330_000
-_MOST_SWEEPS = 300
+# Sweeps beyond these gain little. Each further minute of the limit allows as many again.
+_USUAL_SWEEPS = 120
+_MOST_MINUTES = 10
 # A batch is swept this often while it is in the processor's cache.
 _SWEEPS_PER_ROUND = 3
 _SETTLING_SWEEPS = 4
@@ -107,5 +109,6 @@ def _plan(land: Landscape, waves: list[Wave], time_limit_s: float) -> tuple[int,
     runs = sum(int(np.diff(batch).sum()) for wave in waves for batch in wave)
     affordable = int(_RUNS_PER_SECOND * time_limit_s / (runs * (1 + blur_s / 10)))
     offered_kj = float(pulses.energy_kj[pulses.option_zero[pulses.kind], REGENERATION].mean())
-    most = int(_MOST_SWEEPS / (1 + blur_s / 20))
+    minutes = min(max(time_limit_s / 60, 1), _MOST_MINUTES)
+    most = int(_USUAL_SWEEPS * minutes / (1 + blur_s / 20))
     return min(affordable, most), _HOTTEST * offered_kj / (1 + blur_s / _BLUR_COOLING_S)

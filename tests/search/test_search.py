@@ -70,7 +70,7 @@ for land, waves in pickle.load(sys.stdin.buffer):
 
 def test_a_converged_search_is_the_same_on_any_number_of_cores(monkeypatch):
     found = []
-    monkeypatch.setattr(schedule, "_MOST_SWEEPS", 12)
+    monkeypatch.setattr(schedule, "_USUAL_SWEEPS", 1)
     for cores, seed in ((1, 3), (5, 3), (5, 4)):
         monkeypatch.setattr(schedule, "core_count", lambda cores=cores: cores)
         solution, shifts = search(line8(), time_limit_s=600, seed=seed)
@@ -95,7 +95,7 @@ def test_the_search_is_feasible_whenever_it_stops(ticks, monkeypatch):
 
 
 def test_each_aim_wins_on_its_own_ground(monkeypatch):
-    monkeypatch.setattr(schedule, "_MOST_SWEEPS", 30)
+    monkeypatch.setattr(schedule, "_USUAL_SWEEPS", 30)
     case = line8()
     (_, punctual), (_, wary) = search(case, 0), search(case, 10)
     assert drawn_kwh(case, punctual) < drawn_kwh(case, wary) < drawn_kwh(case, 0)
