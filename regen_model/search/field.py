@@ -94,7 +94,7 @@ def price_pulse(
     costs: Singles,
     first: int,
 ) -> None:
-    """What 0, 1, ... `seconds` seconds of the curve at `anchor` would add to the field's cost, in kJ.
+    """What 0, 1, ... `seconds` seconds of the curve at `anchor` would add to the cost, in kJ.
 
     The cost of n seconds goes to `costs` from `first + n * COST_STRIDE`. In its lane j, traction
     starts in the second `anchor_s + j`, and regeneration ends in it.
