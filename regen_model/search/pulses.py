@@ -73,7 +73,8 @@ def cut_pulses(day: Day, runs: Runs, rules: Rules, trains: Floats) -> tuple[Puls
     option_starts = offsets(ints(kinds["most_s"] - kinds["least_s"] + 1))
     energy_kj = np.column_stack([profile_energy_kj(profiles, sign)[profile] for sign in (1, -1)])
     length_s, curve = np.zeros_like(energy_kj), np.zeros(energy_kj.shape, dtype=np.int64)
-    curves_kw, centres_m = [], []
+    curves_kw: list[Singles] = []
+    centres_m = []
     for first, end in pairwise(option_starts):
         seconds = [slice(*profiles.starts[each : each + 2]) for each in profile[first:end]]
         for side, sign in ((TRACTION, 1), (REGENERATION, -1)):
@@ -105,7 +106,8 @@ def cut_pulses(day: Day, runs: Runs, rules: Rules, trains: Floats) -> tuple[Puls
 
 def _cut(powers_kw: list[Singles]) -> tuple[list[Singles], Ints, Floats]:
     """Curves for pulses that begin together, fullest first; and each one's curve and length."""
-    curves_kw, used, lengths_s = [], [], []
+    curves_kw: list[Singles] = []
+    used, lengths_s = [], []
     curve_kw, so_far_kj = np.zeros(0, dtype=np.float32), np.zeros(1)
     for power_kw in powers_kw:
         energy_kj = power_kw.sum(dtype=np.float64)
