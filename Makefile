@@ -37,6 +37,7 @@ $(INSTALLED): pyproject.toml requirements.lock | $(BIN)/uv
 # Numba's cache does not notice a change to a kernel that is called from another file.
 $(COMPILED): $(INSTALLED) $(KERNELS)
 	find regen_model -name '*.nb[ic]' -delete
+	$(BIN)/python -m compileall -q regen_model tasks flows
 	$(BIN)/python -m regen_model.pipeline.warm_up
 	touch $@
 

@@ -28,14 +28,14 @@ def solve_overlap(
     problem: OverlapProblem, settings: MipSettings, time_limit_s: float, seed: int
 ) -> OverlapSolution:
     """The best shifts found within the time limit, which covers building the model."""
-    warm_up()
-    started = time.monotonic()
-    deadline = started + time_limit_s
     # Pyomo is slow to import, and most processes that name this stage never run it.
     from regen_model.mip.forms import solve_literal, solve_strong
     from regen_model.mip.solvers import check_solver
 
     check_solver(settings.solver)
+    warm_up()
+    started = time.monotonic()
+    deadline = started + time_limit_s
     solve = solve_literal if settings.form == "literal" else solve_strong
     with _reporting(started, time_limit_s) as report:
         (shifts, bound_s, nodes), size = solve(problem, settings.solver, deadline, seed, report)

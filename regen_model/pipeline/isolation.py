@@ -4,6 +4,7 @@ The process is a fresh `python -m`, so the caller's script needs no `__main__` g
 function may start processes itself. Log records and exceptions come back over a pipe.
 """
 
+import gc
 import logging
 import os
 import pickle
@@ -129,7 +130,11 @@ def _answer(pipe: Connection) -> None:
     logger.setLevel(level)
     logger.addHandler(handler)
     try:
+        # Unpickling imports the function's modules, which makes many objects and no garbage.
+        gc.disable()
         function, arguments = pickle.loads(call)
+        gc.freeze()
+        gc.enable()
         ending = ("returned", function(*arguments))
     except Exception as error:
         ending = ("raised", _portable(error))

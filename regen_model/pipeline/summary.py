@@ -155,8 +155,8 @@ def _findings(day: PlannedDay, dated: bool) -> list[Finding]:
     if "overlap" in day.candidates:
         of_day += day.candidates["overlap"].load("solution").findings
     searched = day.candidates["energy"].load("solution") if "energy" in day.candidates else None
-    if searched and searched.status == "time_limit" and not searched.sweeps:
-        message = "The time limit ended the energy search before its first sweep (--time-limit)"
+    if searched and searched.status == "time_limit" and searched.sweeps == 1:
+        message = "The time limit ended the energy search after its first sweep (--time-limit)"
         of_day.append(Finding("warning", "search_cut_short", message))
     saving_kwh = published.balance.substation_kwh - energy.balance.substation_kwh
     if chosen is not day.candidates[PUBLISHED] and saving_kwh <= 0:

@@ -50,11 +50,13 @@ def anneal(
 
     with ThreadPoolExecutor(core_count()) as pool:
 
-        def sweep(temperature_kj: float, tries: int, repeats: int = 1) -> int | None:
+        def sweep(
+            temperature_kj: float, tries: int, repeats: int = 1, until_s: float = deadline_s
+        ) -> int | None:
             """How many stretches changed; None if the time ran out."""
 
             def move(batch: Ints, seed: int) -> int | None:
-                if elapsed_s() > deadline_s:
+                if elapsed_s() > until_s:
                     return None
                 heat = Heat(seed, temperature_kj, tries, repeats)
                 return make_moves(
@@ -68,10 +70,10 @@ def anneal(
             ]
             return None if None in counts else sum(filter(None, counts))
 
-        # A first sweep without noise makes even the shortest search worth its time.
+        # A first sweep without noise finds most of the saving, in far less time than the
+        # calibration has taken. So it is made even if that has used up the limit.
         began_s = told_s = elapsed_s()
-        if sweep(0.0, _STARTS_TRIED) is None:
-            return 0, False
+        sweep(0.0, _STARTS_TRIED, until_s=np.inf)
         sweeps, heat, on_schedule = 1, 1.0, True
         step = repeats / max(planned, 1)
         while heat > step / 2 and planned:

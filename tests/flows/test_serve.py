@@ -78,6 +78,23 @@ def test_a_feed_at_a_url_is_run_and_its_password_is_kept_nowhere(serving, site):
             assert b"hunter2" not in path.read_bytes(), path
 
 
+def test_the_schedule_is_in_the_agencys_zone_and_an_unchanged_night_computes_nothing(serving):
+    def schedule():
+        (deployment,) = serving.ask(
+            "/deployments/filter", deployments={"name": {"any_": ["timed"]}}
+        )
+        return deployment["schedules"][0]
+
+    serving.wait(lambda: schedule()["schedule"]["timezone"] == "Asia/Shanghai")
+    run = serving.wait(
+        lambda: [run for run in serving.runs("timed", "COMPLETED")[1:] if run["auto_scheduled"]]
+    )[0]
+    assert run["name"] == "timed: nightly"
+    serving.ask(f"/deployments/{run['deployment_id']}/pause_deployment")
+    current = serving.current("timed")
+    assert current["reused_stages"] == list(current["stage_seconds"])
+
+
 def test_a_dropped_feed_is_run_and_a_corrupt_one_leaves_current_alone(serving, site):
     (serving.folder / "inbox" / "monday.zip").write_bytes(tiny_feed(1))
     run = serving.ended("dropped", 1)
@@ -114,23 +131,6 @@ def test_a_dropped_feed_is_run_and_a_corrupt_one_leaves_current_alone(serving, s
     )
     assert task["run_count"] == 1
     assert serving.current("dropped") == current
-
-
-def test_the_schedule_is_in_the_agencys_zone_and_an_unchanged_night_computes_nothing(serving):
-    def schedule():
-        (deployment,) = serving.ask(
-            "/deployments/filter", deployments={"name": {"any_": ["timed"]}}
-        )
-        return deployment["schedules"][0]
-
-    serving.wait(lambda: schedule()["schedule"]["timezone"] == "Asia/Shanghai")
-    run = serving.wait(
-        lambda: [run for run in serving.runs("timed", "COMPLETED")[1:] if run["auto_scheduled"]]
-    )[0]
-    assert run["name"] == "timed: nightly"
-    serving.ask(f"/deployments/{run['deployment_id']}/pause_deployment")
-    current = serving.current("timed")
-    assert current["reused_stages"] == list(current["stage_seconds"])
 
 
 def test_the_server_wants_its_password_and_trusts_no_other_site(serving):

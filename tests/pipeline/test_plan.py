@@ -19,7 +19,7 @@ from regen_model.search import anneal
 from tests.feeds import EIGHT, MONDAY, Trip, feed_files, random_case, write_zip
 from tests.shared import shared
 
-QUICK = {"date": MONDAY, "time_limit_s": 2, "delay_samples": 1}
+QUICK = {"date": MONDAY, "time_limit_s": 3, "delay_samples": 1}
 
 
 def settings(run=None, **sections):
@@ -28,8 +28,9 @@ def settings(run=None, **sections):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    """The search without a process of its own, which saves its start-up in each run."""
-    monkeypatch.setattr(stages, "SEARCH", replace(stages.SEARCH, isolated=False))
+    """The optimisers without processes of their own, which saves their start-up in each run."""
+    for name in ("SEARCH", "OVERLAP"):
+        monkeypatch.setattr(stages, name, replace(getattr(stages, name), isolated=False))
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +128,7 @@ def test_the_stated_changes_are_those_in_the_feed(example):
         ({"pairs": {"radius_s": 60}}, "ingest rules phases search", "pairs model overlap"),
     ],
 )
-def test_a_changed_setting_reruns_only_what_depends_on_it(example, change, kept, rerun):
+def test_a_changed_setting_reruns_only_what_depends_on_it(example, in_process, change, kept, rerun):
     folder, _ = example
     summary = regen.optimise(folder / "feed", settings(**change), store=folder / "store").summary
     assert set(kept.split()) <= set(summary["reused_stages"])
@@ -135,7 +136,7 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(example, change, kept,
 
 
 @pytest.mark.parametrize("seed", range(200, 204))
-def test_best_never_draws_more_than_the_published_timetable(seed, tmp_path):
+def test_best_never_draws_more_than_the_published_timetable(seed, tmp_path, in_process):
     case = random_case(seed)
     chosen_settings = settings({"delay_sd_s": seed % 2 * 10, "time_limit_s": 1}, **case.config)
     summary = regen.optimise(write_zip(tmp_path / "feed.zip", case.files), chosen_settings).summary
@@ -171,7 +172,7 @@ def test_a_timetable_that_breaks_a_rule_is_never_written(lone_train, tmp_path, m
     [("best", "published", "08:01:40"), ("energy", "energy", "08:01:35")],
 )
 def test_a_worse_timetable_is_written_only_when_its_method_is_asked_for(
-    lone_train, monkeypatch, method, chosen, arrival
+    lone_train, monkeypatch, in_process, method, chosen, arrival
 ):
     searching(monkeypatch, [0, 0, -5, -5])
     result = regen.optimise(lone_train, settings({"method": method}))
@@ -248,7 +249,7 @@ def test_a_day_builds_on_all_that_the_day_it_meets_built_on(tmp_path, monkeypatc
 
 def test_kochi_against_gtfs_guru(tmp_path, in_process):
     feed = shared("feeds", "kochi.zip")
-    run = {"date": "2018-01-01", "method": "energy", "delay_sd_s": 0}
+    run = {"date": "2018-01-01", "method": "energy", "delay_sd_s": 0, "time_limit_s": 60}
     summary = regen.optimise(feed, settings(run), out=tmp_path / "out").summary
     # An independent prototype gave 32.1 MWh for this day.
     assert summary["candidates"]["published"]["substation_kwh"] == pytest.approx(32_100, rel=0.03)

@@ -20,6 +20,7 @@ date = {MONDAY}
 method = "energy"
 time_limit_s = 60
 delay_samples = 1
+days = 1
 [rules]
 max_shift_s = 20
 [serve]

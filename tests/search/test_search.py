@@ -90,7 +90,7 @@ def test_the_search_is_feasible_whenever_it_stops(ticks, monkeypatch):
     monkeypatch.setattr("regen_model.search.anneal.anneal", on_a_counting_clock)
     solution, shifts = search(line8())
     assert solution.status == "time_limit"
-    assert shifts.any() == (ticks > 0)
+    assert shifts.any()
     assert not broken(line8().rules.windows, shifts).any()
 
 
