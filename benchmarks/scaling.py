@@ -3,7 +3,7 @@
     python -m benchmarks.scaling
 
 A stage runs in a process of its own. Its memory is what that process grows by, inputs included.
-The search gets equal work per trip; `benchmarks.mip` does the same for the overlap model.
+The search gets equal time per trip; `benchmarks.mip` measures the overlap model.
 """
 
 import io
@@ -25,12 +25,9 @@ from regen_model.pipeline.execution import Order, carry_out
 from regen_model.pipeline.isolation import call_isolated
 from regen_model.pipeline.job import Outcome
 from regen_model.pipeline.runner import LocalRunner
-from regen_model.search import schedule
 
 IDS = ("stop_id", "parent_station", "route_id", "trip_id", "block_id", "shape_id")
-# A limit that never binds, under which the search makes the same few sweeps at either size.
-RUN = {"method": "energy", "time_limit_s": 600, "delay_samples": 1}
-SWEEPS_PER_MINUTE = 2
+SEARCH_S_PER_COPY = 4
 
 
 def copies_of_hyderabad(path: Path, copies: int) -> Path:
@@ -47,7 +44,6 @@ def copies_of_hyderabad(path: Path, copies: int) -> Path:
 
 def measured(order: Order) -> tuple[Outcome, float, float]:
     """The outcome, the seconds and the MB. Needs Linux, to reset and read the peak."""
-    schedule._USUAL_SWEEPS = SWEEPS_PER_MINUTE
     Path("/proc/self/clear_refs").write_text("5")
     started, before = time.perf_counter(), psutil.Process().memory_info().rss
     stage = replace(order.job.stage, isolated=False)
@@ -75,7 +71,12 @@ def main() -> None:
     for copies in (1, 10):
         with TemporaryDirectory() as folder:
             runner = MeasuringRunner(Path(folder, "store"))
-            settings = load_settings(date=DATES["hyderabad"], **RUN)
+            run = {
+                "method": "energy",
+                "time_limit_s": SEARCH_S_PER_COPY * copies,
+                "delay_samples": 1,
+            }
+            settings = load_settings(date=DATES["hyderabad"], **run)
             plan.retime(runner, copies_of_hyderabad(Path(folder, "feed.zip"), copies), settings)
         costs.append(runner.costs)
     print_head(
