@@ -2,36 +2,29 @@
 
     python -m benchmarks.mip [SECTION]... [--trains N]... [--time-limit SECONDS]
 
-An unproven solve takes its whole time limit, so `paper` may take 26 minutes; the rest take 10.
+An unproven solve takes its whole time limit, so `paper` may take 26 minutes; the rest take 25.
 """
 
 import argparse
-import resource
 import statistics
-import time
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
-import polars as pl
 
+from benchmarks import scaling
 from benchmarks.markdown import print_head, print_row
 from benchmarks.real_feeds import DATES, real_feed
 from regen_model.example.line8 import write_example
-from regen_model.mip.pieces import independent_pieces, reduce_problem
 from regen_model.mip.problem import OverlapProblem, OverlapSolution
 from regen_model.mip.solve import solve_overlap, warm_up
-from regen_model.mip.start import STEPS
 from regen_model.network.day import event_times_s
 from regen_model.pairs.effective import paired_effective_kwh
 from regen_model.pairs.meetings import overlaps_s
 from regen_model.pipeline import stages
 from regen_model.pipeline.day_plan import Work, prepare_day
-from regen_model.pipeline.isolation import call_isolated
 from regen_model.pipeline.plan import choose_patterns, open_feed
 from regen_model.pipeline.runner import LocalRunner
-from regen_model.rules.table import FIXED
 from regen_model.settings.mip import MipSettings
 from regen_model.settings.schema import Settings
 from regen_model.tables import ints
@@ -139,50 +132,8 @@ def feeds(scratch: Path, options: argparse.Namespace) -> None:
             print_row((name, form, solution.seconds, before_s, *found, *bound))
 
 
-def copied(problem: OverlapProblem, copies: int) -> OverlapProblem:
-    """So many copies of a problem, side by side."""
-
-    def repeated(table: pl.DataFrame, step: int, *columns: str) -> pl.DataFrame:
-        number = pl.col(*columns)
-        return pl.concat(
-            table.with_columns(pl.when(number == FIXED).then(number).otherwise(number + n * step))
-            for n in range(copies)
-        )
-
-    events = problem.events.height
-    return replace(
-        problem,
-        events=repeated(problem.events, events, "event", "trip"),
-        windows=repeated(problem.windows, events, "from_event", "to_event"),
-        meetings=repeated(problem.meetings, events // 2, "leaving_call", "arriving_call"),
-    )
-
-
-def cost_of_steps(problem: OverlapProblem) -> tuple[float, int]:
-    """CPU seconds and the process's peak megabytes for all that comes before the solver."""
-    warm_up()
-    started, rng = time.process_time(), np.random.default_rng(0)
-    for piece in independent_pieces(reduce_problem(problem).whole):
-        for step, _ in STEPS:
-            piece = step(piece, np.inf, rng)
-    status = Path("/proc/self/status")
-    peak_kb = (
-        int(status.read_text().split("VmHWM:")[1].split()[0])
-        if status.exists()
-        else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-    )
-    return time.process_time() - started, peak_kb // 1024
-
-
 def scale(scratch: Path, options: argparse.Namespace) -> None:
-    """Equal work per trip: every step runs to its end. The solver then takes the time left."""
-    # The other process finds the function by its module's name, which here is `__main__`.
-    from benchmarks.mip import cost_of_steps
-
-    print_head("Copies of Hyderabad's day", "copies, meetings, CPU s, peak MB")
-    for copies in (1, 10):
-        problem = copied(real_problem(scratch, "hyderabad"), copies)
-        print_row((copies, problem.meetings.height, *call_isolated(cost_of_steps, problem)))
+    scaling.main()
 
 
 def main() -> None:
