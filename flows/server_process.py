@@ -1,9 +1,10 @@
 """The Prefect server's own process: `python -m regen_flows.server_process SOCKET LIFETIME`."""
 
 import asyncio
-import gc
 import socket
 import sys
+
+from regen_model.pipeline.importing import lasting_objects
 
 
 async def _create_tables() -> None:
@@ -23,17 +24,14 @@ async def _create_tables() -> None:
 
 
 def main(descriptor: int, temporary: bool) -> None:
-    # Importing Prefect makes millions of objects and hardly any garbage.
-    gc.disable()
-    import prefect.main  # noqa: F401
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with lasting_objects():
+        import prefect.main  # noqa: F401
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=temporary)
-    if temporary:
-        asyncio.run(_create_tables())
-    gc.freeze()
-    gc.enable()
+        app = create_app(ephemeral=temporary)
+        if temporary:
+            asyncio.run(_create_tables())
     config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=3)
     uvicorn.Server(config).run([socket.socket(fileno=descriptor)])
 

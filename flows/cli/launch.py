@@ -1,6 +1,5 @@
 """What comes before a flow. The input is read while Prefect starts, so bad input fails fast."""
 
-import gc
 import logging
 import signal
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from regen_flows.server import prefect_for_command
 from regen_model.errors import RegenError
 from regen_model.gtfs.read import read_feed
 from regen_model.pipeline.download import is_url
+from regen_model.pipeline.importing import lasting_objects
 from regen_model.pipeline.snapshot import take_snapshot
 from regen_model.settings.load import load_settings
 from regen_model.store.export import check_out_folder
@@ -64,11 +64,8 @@ def launched(
 
 
 def _import_flows() -> None:
-    """Done while the server starts. Imports make many objects, and hardly any garbage."""
-    gc.disable()
-    import prefect.flow_engine  # noqa: F401
+    """Done while the server starts."""
+    with lasting_objects():
+        import prefect.flow_engine  # noqa: F401
 
-    import regen_flows.retime  # noqa: F401
-
-    gc.freeze()
-    gc.enable()
+        import regen_flows.retime  # noqa: F401

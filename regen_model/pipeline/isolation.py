@@ -4,7 +4,6 @@ The process is a fresh `python -m`, so the caller's script needs no `__main__` g
 function may start processes itself. Log records and exceptions come back over a pipe.
 """
 
-import gc
 import logging
 import os
 import pickle
@@ -20,6 +19,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import IO, Any, TypeVar
 
 from regen_model.errors import RegenError
+from regen_model.pipeline.importing import lasting_objects
 from regen_model.pipeline.warden import process_group
 
 Result = TypeVar("Result")
@@ -130,11 +130,9 @@ def _answer(pipe: Connection) -> None:
     logger.setLevel(level)
     logger.addHandler(handler)
     try:
-        # Unpickling imports the function's modules, which makes many objects and no garbage.
-        gc.disable()
-        function, arguments = pickle.loads(call)
-        gc.freeze()
-        gc.enable()
+        # Unpickling imports the function's modules.
+        with lasting_objects():
+            function, arguments = pickle.loads(call)
         ending = ("returned", function(*arguments))
     except Exception as error:
         ending = ("raised", _portable(error))
