@@ -9,11 +9,11 @@ KERNELS := $(shell grep -rlE --include='*.py' 'regen_model.compiled|numba' regen
 run: install
 	$(BIN)/regen run $(ARGS)
 
-test: lint
+test: install lint
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 # mypy finds a package by its folder's name, so the renamed ones are linked under their own.
-lint: install
+lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/mypy-path
