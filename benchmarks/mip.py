@@ -6,6 +6,7 @@ An unproven solve takes its whole time limit, so `paper` may take 26 minutes; th
 """
 
 import argparse
+import math
 import statistics
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
@@ -52,6 +53,20 @@ def solve(problem: OverlapProblem, form: str, time_limit_s: float) -> OverlapSol
     return solve_overlap(problem, MipSettings(form=form), time_limit_s, seed=0)
 
 
+def as_good_as(
+    literal: OverlapSolution, problem: OverlapProblem, limit_s: float
+) -> tuple[OverlapSolution, float]:
+    """The strong form under the shortest of doubling limits in which it matches the literal one.
+
+    Also how many times sooner that is, or NaN if it never matches.
+    """
+    for halvings in range(10, -1, -1):
+        strong = solve(problem, "strong", limit_s / 2**halvings)
+        if strong.overlap_s >= literal.overlap_s:
+            return strong, literal.seconds / strong.seconds
+    return strong, math.nan
+
+
 def published_s(problem: OverlapProblem) -> int:
     return int(overlaps_s(problem.meetings, np.zeros(problem.events.height, dtype=int)).sum())
 
@@ -62,12 +77,13 @@ def table_1(scratch: Path, options: argparse.Namespace, rules: dict[str, object]
         f"Generated timetables of the paper's sizes, {limit_s:g} s each, {rules or 'default rules'}"
     )
     print_head(title, TABLE_1)
-    results = []
+    results, sooner = [], []
     for trains in options.trains or PAPER_TRAINS:
         write_example(feed := Path(mkdtemp(dir=scratch)), trains)
         work = pose(scratch, feed, rules=rules)
         problem, times_s = work.load("problem"), event_times_s(work.load("day").calls)
         results.append([solve(problem, form, limit_s) for form in FORMS])
+        sooner.append(as_good_as(results[-1][0], problem, limit_s)[1])
         for form, solution in zip(FORMS, results[-1], strict=True):
             before, after = (
                 paired_effective_kwh(work.load("runs"), problem.meetings, times_s + shifts)
@@ -77,17 +93,28 @@ def table_1(scratch: Path, options: argparse.Namespace, rules: dict[str, object]
             overlap = published_s(problem), solution.overlap_s, solution.bound_s
             energy = before, after, 100 * (1 - after / before)
             print_row((trains, form, *size, solution.seconds, solution.nodes, *overlap, *energy))
-    proven = np.array([[solution.status == "optimal" for solution in pair] for pair in results])
-    both = [pair for pair, flags in zip(results, proven, strict=True) if flags.all()]
-    faster = statistics.geometric_mean(
-        literal.seconds / strong.seconds for literal, strong in results
-    )
+    print(f"\n{verdict(results)}")
     print(
-        f"\nProven of {len(results)}: literal {proven[:, 0].sum()}, strong {proven[:, 1].sum()}. "
-        f"Equal optima in {sum(a.overlap_s == b.overlap_s for a, b in both)} of the {len(both)} "
-        f"that both finish. Strong is {faster:.1f} times as fast in geometric mean, counting an "
-        "unfinished solve as if it had finished."
+        f"Strong matches the literal form's final overlap {np.min(sooner):.0f} to "
+        f"{np.max(sooner):.0f} times sooner than that form stops."
     )
+
+
+def verdict(results: list[list[OverlapSolution]]) -> str:
+    """Only a proof ends a solve early, so times are compared only where the strong form has one."""
+    by_literal = [pair for pair in results if pair[0].status == "optimal"]
+    by_strong = [pair for pair in results if pair[1].status == "optimal"]
+    words = f"Proven of {len(results)}: literal {len(by_literal)}, strong {len(by_strong)}."
+    if both := [pair for pair in by_strong if pair[0].status == "optimal"]:
+        equal = sum(literal.overlap_s == strong.overlap_s for literal, strong in both)
+        words += f" Equal optima in {equal} of the {len(both)} that both prove."
+    if by_strong:
+        faster = statistics.geometric_mean(one.seconds / other.seconds for one, other in by_strong)
+        words += (
+            f" On those it proves, strong is {faster:.1f} times as fast in geometric mean, "
+            "counting an unfinished literal solve as finished."
+        )
+    return words
 
 
 def paper(scratch: Path, options: argparse.Namespace) -> None:
@@ -105,11 +132,7 @@ def start(scratch: Path, options: argparse.Namespace) -> None:
     print_head("Hyderabad 06:00-09:00", "form, time s, published s, overlap s, times sooner")
     literal = solve(problem, "literal", limit_s)
     print_row(("literal", literal.seconds, published_s(problem), literal.overlap_s, ""))
-    for halvings in range(10, -1, -1):
-        strong = solve(problem, "strong", limit_s / 2**halvings)
-        if strong.overlap_s >= literal.overlap_s:
-            break
-    sooner = literal.seconds / strong.seconds if strong.overlap_s >= literal.overlap_s else "never"
+    strong, sooner = as_good_as(literal, problem, limit_s)
     print_row(("strong", strong.seconds, published_s(problem), strong.overlap_s, sooner))
 
 
