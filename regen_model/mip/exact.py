@@ -10,12 +10,15 @@ from regen_model.mip.pieces import Piece, merged, section, time_windows, with_sh
 from regen_model.mip.problem import OverlapProblem, movable_events
 from regen_model.mip.repair import complete
 from regen_model.mip.solvers import Answer, solve_model
+from regen_model.mip.start import polished
 from regen_model.mip.strong import strong_model
 from regen_model.mip.system import overlaps, part, system_of
 from regen_model.mip.tighten import eliminate, merge_links, propagate, tighten
 
 # A window that takes longer is left with the best found, so that the others get their turn.
 _WINDOW_S_PER_MEETING = 0.02
+# A solver seldom improves the start of a whole piece, so up to this share of its turn goes on that.
+_POLISHING_SHARE = 0.25
 
 
 class Assignment(NamedTuple):
@@ -33,6 +36,8 @@ def work_through(assignments: list[Assignment], solver: str, deadline: float) ->
         share = piece.size / sum(later.piece.size for later in assignments[number:])
         turn_ends = deadline - (1 - share) * (deadline - time.monotonic())
         if window_meetings is None:
+            polishing_ends = (now := time.monotonic()) + _POLISHING_SHARE * (turn_ends - now)
+            piece = polished(piece, polishing_ends, np.random.default_rng(seed))
             done.append(solved(piece, solver, turn_ends, seed))
         else:
             done.append(solved_in_windows(piece, window_meetings, solver, turn_ends, seed))

@@ -26,7 +26,6 @@ from regen_model.mip.strong import strong_size
 _FIRST_WINDOW_MEETINGS = 100
 # A piece of up to this many windows is solved whole, as is a larger one that is nearly proven.
 _WHOLE_WINDOWS = 4
-_NEARLY_PROVEN_S = 10
 _NEARLY_PROVEN_WINDOWS = 16
 # On models this small a solver keeps its own time limit, and needs no process of its own.
 _IN_PROCESS_ROWS = 2000
@@ -110,8 +109,7 @@ def _solver_round(
     for number, piece in enumerate(pieces):
         if piece.proven:
             continue
-        nearly_proven = piece.bound_s - piece.overlap_s <= _NEARLY_PROVEN_S
-        most_windows = _NEARLY_PROVEN_WINDOWS if nearly_proven else _WHOLE_WINDOWS
+        most_windows = _NEARLY_PROVEN_WINDOWS if piece.nearly_proven else _WHOLE_WINDOWS
         if piece.size <= most_windows * window_meetings:
             parts, window = [piece], None
         else:

@@ -15,6 +15,7 @@ from regen_model.tables import Flags, Ints, ints
 # Small components share a piece, since each piece costs a pass over the whole problem.
 _LEAST_MEETINGS = 100
 _MOST_PIECES = 50
+_NEARLY_PROVEN_S = 10
 
 
 class Piece(NamedTuple):
@@ -44,6 +45,11 @@ class Piece(NamedTuple):
     def proven(self) -> bool:
         """Whether the best shifts are known to be optimal."""
         return self.overlap_s >= self.bound_s
+
+    @property
+    def nearly_proven(self) -> bool:
+        """Whether the gap is so small that a solver usually closes it soon."""
+        return self.bound_s - self.overlap_s <= _NEARLY_PROVEN_S
 
 
 # Improves a piece by a deadline on the monotonic clock.

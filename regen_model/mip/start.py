@@ -20,6 +20,8 @@ _REINFORCEMENT = 0.07
 # Random slopes, in seconds of overlap per second of shift, break the ties between nodes.
 _SLOPE_SD = 0.01
 _WINDOW_MEETINGS = 300
+_POLISHING_ROUNDS = 60
+_FRUITLESS_ROUNDS = 20
 _BOUNDING_ROUNDS = 1000
 _ROUNDS_PER_CHECK = 20
 # Bounding stops when a check finds less than this share of the gap closed.
@@ -62,6 +64,17 @@ def rebuilt_in_windows(piece: Piece, deadline: float, rng: np.random.Generator) 
         if time.monotonic() >= deadline or piece.proven:
             break
         piece = merged(piece, [rebuilt(section(piece, inside), deadline, rng)])
+    return piece
+
+
+def polished(piece: Piece, deadline: float, rng: np.random.Generator) -> Piece:
+    """Rebuilt in windows again and again, until that has long gained nothing."""
+    fruitless = 0
+    for _ in range(_POLISHING_ROUNDS):
+        if piece.nearly_proven or fruitless == _FRUITLESS_ROUNDS:
+            break
+        before_s, piece = piece.overlap_s, rebuilt_in_windows(piece, deadline, rng)
+        fruitless = fruitless + 1 if piece.overlap_s == before_s else 0
     return piece
 
 

@@ -9,7 +9,7 @@ import pytest
 from regen_model.mip.messages import UNITS_PER_S, bound_of, graph_of, pass_messages
 from regen_model.mip.pieces import event_shifts, merged, reduce_problem, time_spans, time_windows
 from regen_model.mip.repair import repair
-from regen_model.mip.start import STEPS, bounded, rebuilt, swept
+from regen_model.mip.start import STEPS, bounded, polished, rebuilt, swept
 from regen_model.mip.system import System, system_of
 from regen_model.mip.tighten import merge_links, propagate
 from regen_model.rules.table import FIXED
@@ -99,6 +99,18 @@ def test_belief_propagation_beats_the_sweep():
     piece, rng = reduce_problem(lattice_problem(30)).whole, np.random.default_rng(0)
     by_sweep = swept(piece, math.inf, rng)
     assert rebuilt(piece, math.inf, rng).overlap_s > 1.05 * by_sweep.overlap_s
+
+
+def test_polishing_gains_on_the_start_and_keeps_every_rule():
+    problem, rng = lattice_problem(12), np.random.default_rng(0)
+    reduction = reduce_problem(problem)
+    piece = reduction.whole
+    for step, _ in STEPS:
+        piece = step(piece, math.inf, rng)
+    better = polished(piece, math.inf, rng)
+    reached_s = checked_overlap(problem, event_shifts(reduction, better.shifts))
+    assert piece.overlap_s < better.overlap_s <= reached_s <= better.bound_s == piece.bound_s
+    assert polished(piece, -math.inf, rng).overlap_s == piece.overlap_s
 
 
 @pytest.mark.parametrize("seed", range(30))
