@@ -2,7 +2,7 @@
 
     python -m benchmarks.mip [SECTION]... [--trains N]... [--time-limit SECONDS]
 
-An unproven solve takes its whole time limit, so `paper` may take 26 minutes; the rest take 25.
+An unproven solve takes its whole time limit, so `paper` may take 26 minutes, and all take 40.
 """
 
 import argparse
