@@ -72,7 +72,7 @@ def precedence_of(network: Network, day: Day, rules: Rules, limits: Separation) 
     )
     pairs = pl.concat(
         [
-            ruled.filter(ruled["gap_s"] == same_day)[following.columns],
+            ruled.filter(pl.col("gap_s") == pl.Series(same_day))[following.columns],
             following,
             _turns(network, day, limits.turnaround_s),
         ]
