@@ -470,6 +470,14 @@ def test_a_stretch_shown_to_be_double_is_released(more, rules):
     assert feed.verify(feed.shifts(a=30)).violations == 0
 
 
+@pytest.mark.parametrize("early", ["b", "c"])
+def test_each_train_that_enters_a_single_track_in_one_second_is_checked(early):
+    feed = case([ONWARD, *(Trip(name, "DCBA", EIGHT + 172) for name in "bc")], min_clearance_s=0)
+    for sooner_s, violations in ((12, 0), (13, 1)):
+        checks = feed.verify(feed.shifts(**{early: -sooner_s})).families
+        assert [c.violations for c in checks if c.family == "single_track"] == [violations]
+
+
 def test_going_back_the_way_one_came_is_no_change():
     feed = case([ONWARD, Trip("b", "DcBA", EIGHT + 200, route="back")], infer_single_track=False)
     assert "connection" not in feed.rules.windows["family"]

@@ -60,12 +60,18 @@ WITH parts AS (
         FROM met WHERE met.low_station = legs.low_station AND met.high_station = legs.high_station
          AND (met.line = legs.line OR from_share > 0 OR to_share < 1) AND unlisted
     )
+), ahead AS (
+    SELECT a.*, b.enters_s AS next_s
+    FROM (SELECT *, NOT up AS opposing FROM single) a ASOF JOIN single b
+      ON a.date = b.date AND a.low_station = b.low_station AND a.high_station = b.high_station
+     AND a.opposing = b.up AND a.enters_s <= b.enters_s
 )
 SELECT a.call, b.call AS other_call, a.date, round(b.enters_s - a.leaves_s)::BIGINT AS published_s,
        published_s + round(b.new_enters_s - a.new_leaves_s - (b.enters_s - a.leaves_s))::BIGINT
            AS actual_s,
        least(published_s, a.margin_s) AS low_s, NULL AS high_s
-FROM (SELECT *, NOT up AS opposing FROM single) a ASOF JOIN single b
+-- Several trains may enter in that second.
+FROM ahead a JOIN single b
   ON a.date = b.date AND a.low_station = b.low_station AND a.high_station = b.high_station
- AND a.opposing = b.up AND a.enters_s <= b.enters_s
+ AND a.opposing = b.up AND a.next_s = b.enters_s
 WHERE a.trip <> b.trip AND (a.trip, b.trip) NOT IN (SELECT (trip, to_trip) FROM turns)
