@@ -31,7 +31,7 @@ WITH stated AS (
            CASE WHEN named THEN getvariable('named_within_s')
                 WHEN timed THEN greatest(getvariable('timed_within_s'), least_s)
                 ELSE coalesce(max_s, least_s + getvariable('closing_s')) END AS to_s
-    FROM stated
+    FROM stated WHERE to_stop_id IN (SELECT stop_id FROM all_calls)
 ), alighting AS MATERIALIZED (
     FROM all_calls WHERE NOT first AND drops_off
 ), arrivals AS (
@@ -72,7 +72,7 @@ WITH stated AS (
       AND (a.call >= 0 OR b.call >= 0)
 ), pairs AS MATERIALIZED (
     SELECT near.* FROM (
-        FROM near
+        FROM near WHERE binds OR rank > 0
         QUALIFY by_operator OR rank = max(rank) OVER (PARTITION BY call, other_call, apart_s)
     ) near
     ANTI JOIN seams ON seams.call = near.call AND seams.to_call = other_call AND NOT by_operator
