@@ -135,14 +135,12 @@ def same_pattern(problem: PricedProblem, steps: dict[int, Any], shifts: Ints) ->
     """Each run and dwell of a pattern changes as that of its first trip does."""
     starts, rows = 2 * problem.variables.trip_starts, []
     firsts: dict[int, int] = {}
-    for trip in np.flatnonzero(problem.pattern != -1).tolist():
-        pattern, start = int(problem.pattern[trip]), int(starts[trip])
+    for trip in np.flatnonzero(problem.variables.fit).tolist():
+        pattern, start = int(problem.variables.pattern[trip]), int(starts[trip])
         first = firsts.setdefault(pattern, start)
         for position in range(1, starts[trip + 1] - start):
             own, model = start + position, first + position
-            if pattern < 0 and own in steps:
-                rows.append(steps[own] == int(shifts[own] - shifts[own - 1]))
-            elif pattern >= 0 and own != model and (own in steps or model in steps):
+            if own != model and (own in steps or model in steps):
                 one, other = (steps.get(v, int(shifts[v] - shifts[v - 1])) for v in (own, model))
                 rows.append(one == other)
     return rows

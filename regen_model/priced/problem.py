@@ -11,7 +11,7 @@ from regen_model.physics.runs import TrainRuns
 from regen_model.priced.prices import Prices
 from regen_model.priced.run_energy import Options, auxiliary_kw, least_cost_kj
 from regen_model.rules.table import FIXED, Rules
-from regen_model.search.legs import Moves, list_moves, trip_groups
+from regen_model.search.legs import Moves, list_moves
 from regen_model.search.paths import NEVER, RunCosts
 from regen_model.search.run_costs import run_costs, trains_drawing
 from regen_model.search.variables import Variables, choose_variables
@@ -38,8 +38,6 @@ class PricedProblem(NamedTuple):
     market: Market
     # The windows and the meetings, with the narrowest bounds that the windows imply.
     system: System
-    # By trip of the chains: the pattern that it changes with, -1 for none or -2 if it may not.
-    pattern: Ints
 
 
 def pose_priced(
@@ -75,15 +73,12 @@ def pose_priced(
         )
     )
     market = _market(prices, variables, system)
-    pattern, _, fit = trip_groups(runs, rules, variables)
-    pattern = np.where((pattern < 0) | fit, pattern, -2)
     return PricedProblem(
         variables,
-        list_moves(day, runs, rules, variables),
+        list_moves(day, runs, variables),
         costs,
         market,
         system._replace(meetings=market.meetings),
-        pattern,
     )
 
 

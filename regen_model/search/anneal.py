@@ -65,7 +65,7 @@ def search_energy(
         iterations, converged = 0, True
         if len(shifts):
             rng = np.random.default_rng([seed, 1 << 31])
-            free, kept = list_moves(day, runs, rules, variables), list[Moves]()
+            free, kept = list_moves(day, runs, variables), list[Moves]()
             staying_kj = np.zeros(len(variables.day_run))
             if keeping:
                 staying_kj = keeping.staying_kj(runs, variables)

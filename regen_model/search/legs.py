@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from regen_model.network.day import Day
 from regen_model.physics.runs import TrainRuns
-from regen_model.rules.table import NO_LIMIT_S, Rules
+from regen_model.rules.table import NO_LIMIT_S
 from regen_model.search.variables import Chains, Variables
 from regen_model.tables import Flags, Ints, ints
 
@@ -25,11 +24,11 @@ class Moves(NamedTuple):
     grouped: bool = False
 
 
-def list_moves(day: Day, runs: TrainRuns, rules: Rules, variables: Variables) -> list[Moves]:
+def list_moves(day: Day, runs: TrainRuns, variables: Variables) -> list[Moves]:
     chains, starts = variables.chains, variables.trip_starts
     trips = np.column_stack([starts[:-1], starts[1:]])
     tight = _tight_turns(day, runs, variables)
-    pattern, series, fit = trip_groups(runs, rules, variables)
+    pattern, series, fit = variables.pattern, variables.series, variables.fit
     free, middles = pattern < 0, (starts[:-1] + starts[1:]) // 2
     before = np.flatnonzero(tight & free & np.roll(free, -1))
     across = np.column_stack([middles[before], middles[before + 1] + 1])
@@ -65,49 +64,6 @@ def _slides(starts: Ints, tight: Flags, rigid: Flags) -> Ints:
             end += 1
         legs.append((starts[first], starts[end]))
     return np.array(legs, dtype=np.int64).reshape(-1, 2)
-
-
-def trip_groups(runs: TrainRuns, rules: Rules, variables: Variables) -> tuple[Ints, Ints, Flags]:
-    """By trip of the chains: its pattern and its series, or -1; and whether they can move as one.
-
-    They cannot if their runs do not correspond, or if some move with a train of another pattern.
-    Such trips only slide.
-    """
-    table = runs.runs.with_row_index("run").join(
-        rules.groups, on="trip", how="left", maintain_order="left"
-    )
-    table = table.with_columns(
-        pl.col("pattern", "series").fill_null(-1),
-        position=pl.col("from_call") - pl.col("from_call").first().over("trip"),
-    )
-    leaders = table[variables.leader]
-    follows = pl.col("run") != leaders["run"]
-    alike = pl.all_horizontal(pl.col(name) == leaders[name] for name in ("pattern", "position"))
-    trips = (
-        table.with_columns(follows=follows, alike=alike, leading=leaders["trip"])
-        .group_by("trip")
-        .agg(
-            pl.col("pattern", "series").first(),
-            "position",
-            whole=pl.col("alike").all() & (pl.col("leading").n_unique() == 1),
-            own=~pl.col("follows").all(),
-        )
-    )
-    trips = trips.with_columns(
-        fit=(pl.col("whole").all() & (pl.col("position").n_unique() == 1)).over("pattern"),
-        series=pl.when(pl.col("own").sum().over("series") > 1).then("series").otherwise(-1),
-    )
-    # A trip that leads one of a pattern must keep that pattern too.
-    led = table.filter(follows, pl.col("pattern") >= 0).select(trip=pl.col("trip"), run="run")
-    leading = leaders["trip"].gather(led["run"]).implode()
-    stray = (pl.col("pattern") < 0) & pl.col("trip").is_in(leading)
-    trips = trips.with_columns(
-        pattern=pl.when(stray).then(0).otherwise("pattern"),
-        fit=pl.col("fit") & (pl.col("pattern") >= 0),
-    )
-    firsts = runs.runs[variables.day_run[variables.trip_starts[:-1]]].select("trip")
-    found = firsts.join(trips, on="trip", maintain_order="left")
-    return ints(found["pattern"]), ints(found["series"]), found["fit"].to_numpy()
 
 
 def _with_rigid_trips(variables: Variables, rigid: Flags) -> Chains:

@@ -13,6 +13,7 @@ import polars as pl
 from regen_model.network.day import Day
 from regen_model.physics.runs import TrainRuns
 from regen_model.rules.table import FIXED, Rules, leeway
+from regen_model.search.groups import group_trips, held_events
 from regen_model.tables import Flags, Ints, flags, ints, offsets
 
 NO_TWIN = -1
@@ -52,6 +53,10 @@ class Variables(NamedTuple):
     of_event: Ints
     # By run of the day: the run that it moves with, which is mostly itself.
     leader: Ints
+    # By trip, as `group_trips` gives them.
+    pattern: Ints
+    series: Ints
+    fit: Flags
 
 
 def choose_variables(day: Day, runs: TrainRuns, rules: Rules) -> Variables:
@@ -73,13 +78,18 @@ def choose_variables(day: Day, runs: TrainRuns, rules: Rules) -> Variables:
     of_event = _follow(day, movable, number[ints(movable["leader"])], turns)
     leader = np.arange(len(runs.runs))
     leader[ints(movable["day_run"])] = ints(movable["leader"])
+    groups = group_trips(runs, rules, leader)
+    trips = trips.join(groups, on="trip", maintain_order="left")
     return Variables(
-        chains=_chains(rules, of_event, 2 * len(day_run)),
+        chains=_chains(rules, held_events(day, groups), of_event, 2 * len(day_run)),
         day_run=day_run,
         trip_starts=offsets(ints(trips["day_run"].list.len())),
         linked=linked,
         of_event=of_event,
         leader=leader,
+        pattern=ints(trips["pattern"]),
+        series=ints(trips["series"]),
+        fit=flags(trips["fit"]),
     )
 
 
@@ -152,8 +162,10 @@ def _follow(day: Day, runs: pl.DataFrame, numbers: Ints, turns: pl.DataFrame) ->
     return of_event
 
 
-def _chains(rules: Rules, of_event: Ints, count: int) -> Chains:
-    source, target, low, high = leeway(rules.windows)
+def _chains(rules: Rules, held: Ints, of_event: Ints, count: int) -> Chains:
+    # Held by limits, as a run that is coupled to another trip's has that one's variables.
+    unchanged = held, held + 1, 0 * held, 0 * held
+    source, target, low, high = np.concatenate([leeway(rules.windows), unchanged], axis=1)
     source, target = np.append(of_event, FIXED)[source], np.append(of_event, FIXED)[target]
     both_ways = pl.DataFrame(
         {

@@ -105,6 +105,18 @@ def test_patterns_change_and_stay_as_few(method):
     ) == {217}
 
 
+@pytest.mark.parametrize("method", ["energy", "priced"])
+@pytest.mark.parametrize("repeats", [1, 3])
+@pytest.mark.parametrize(("stops", "after_s"), [("PCD", 120), ("BCQ", 120), ("CD", 240)])
+def test_a_pattern_holds_where_one_trip_runs_coupled_to_another(method, repeats, stops, after_s):
+    trips = [Trip(f"long{n}", "ABCDE", EIGHT + 900 * n) for n in range(repeats)]
+    trips += [Trip(f"part{n}", stops, EIGHT + after_s + 4000 * n, route="b") for n in range(3)]
+    case = Case(feed_files(trips), {"rules": {"keep_patterns": True, "journey_longer_s": 60}})
+    shifts = by_method(case, method)
+    assert timetabled_s(case.runs, shifts).any()
+    assert case.verify(shifts).examples == []
+
+
 def test_only_listed_run_times_are_driven():
     listed = [{"from_station": "A", "to_station": "B", "run_s": run_s} for run_s in (83, 90, 140)]
     case = busy_line(rules={"run_times": listed})
