@@ -15,7 +15,7 @@ from regen_model.gtfs.read import read_feed
 from regen_model.mip.available import require_solver
 from regen_model.pipeline.download import is_url
 from regen_model.pipeline.snapshot import take_snapshot
-from regen_model.processes.importing import lasting_objects
+from regen_model.processes.collector import lasting_objects
 from regen_model.settings.load import load_settings
 from regen_model.settings.schema import Settings
 from regen_model.store.export import check_out_folder, write_folder

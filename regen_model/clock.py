@@ -1,6 +1,7 @@
 """Times of the service day, which GTFS lets run past 24:00."""
 
 import re
+from functools import lru_cache
 
 DAY_S = 86_400
 
@@ -16,6 +17,7 @@ def parse_clock(text: str) -> int:
     return hours * 3600 + minutes * 60 + seconds
 
 
+@lru_cache(2 * DAY_S)
 def format_clock(seconds: int) -> str:
     """HH:MM:SS."""
     return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"

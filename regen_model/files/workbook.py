@@ -98,10 +98,12 @@ def _sheets(name: str, book: "Workbook") -> Iterator[tuple[Any, Iterator[tuple[A
 def _text(value: object) -> str:
     if value is None or isinstance(value, str):
         return value or ""
+    if isinstance(value, dt.time):
+        return format_clock(
+            3600 * value.hour + 60 * value.minute + round(value.second + value.microsecond / 1e6)
+        )
     if isinstance(value, dt.datetime) and value.year <= 1904:
         value -= _DAY_0 if value.year < 1904 else dt.datetime(1904, 1, 1)
-    if isinstance(value, dt.time):
-        value = dt.datetime.combine(_DAY_0, value) - _DAY_0
     if isinstance(value, dt.timedelta) and value >= dt.timedelta(0):
         return format_clock(round(value.total_seconds()))
     if isinstance(value, dt.datetime):

@@ -19,7 +19,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import IO, Any, TypeVar
 
 from regen_model.errors import RegenError
-from regen_model.processes.importing import lasting_objects
+from regen_model.processes.collector import lasting_objects
 from regen_model.processes.warden import process_group
 
 Result = TypeVar("Result")

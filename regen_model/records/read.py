@@ -10,7 +10,7 @@ from regen_model.errors import InputError
 from regen_model.files.sheet import LINE, PADDING
 from regen_model.files.wording import counted
 from regen_model.findings import Finding
-from regen_model.records.source import record_parts
+from regen_model.records.source import read_ahead, record_parts
 from regen_model.records.stamps import Stamps
 from regen_model.settings.input import InputSettings
 from regen_model.tables import Schema, conform
@@ -78,7 +78,7 @@ def read_records(path: Path, timezone: str, settings: InputSettings) -> Records:
     ids: dict[str, dict[str, int]] = {"trip": {}, "stop": {}}
 
     def read_parts() -> list[pl.DataFrame]:
-        texts = record_parts(path, known, settings.encoding)
+        texts = read_ahead(record_parts(path, known, settings.encoding))
         return [_numbered(_typed(path.name, part, stamps, timezone), ids) for part in texts]
 
     parts = read_parts()

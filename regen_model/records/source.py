@@ -1,6 +1,7 @@
 """A file of records as tables of text, a part at a time, so that a year of them fits in memory."""
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import polars as pl
@@ -34,6 +35,15 @@ def record_parts(
             yield from _csv_parts(path, known, encoding)
     except OSError as error:
         raise InputError(f"the records {path} cannot be read: {error.strerror or error}") from None
+
+
+def read_ahead(parts: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The same parts, each read on another core while the caller works on the one before."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, parts, None)
+        while (part := coming.result()) is not None:
+            coming = reader.submit(next, parts, None)
+            yield part
 
 
 def _csv_parts(

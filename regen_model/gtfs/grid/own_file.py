@@ -22,6 +22,7 @@ from regen_model.gtfs.grid.read import Laid, lay_pages
 from regen_model.gtfs.plain.columns import HEADINGS, is_table_header
 from regen_model.gtfs.plain.table import read_plain_table, table_sheets
 from regen_model.gtfs.sheets import Sheets
+from regen_model.processes.collector import uncollected
 from regen_model.settings.input import InputSettings
 from regen_model.tables import ints
 
@@ -66,6 +67,7 @@ def naming_cells(places: Places | None) -> Iterator[None]:
         raise InputError(re.sub(pattern, lambda at: places.of(int(at[1])), str(error))) from None
 
 
+@uncollected()
 def read_own_file(name: str, content: bytes, settings: InputSettings) -> Read:
     findings, encoding = [], None
     if content.startswith(b"PK\3\4"):
