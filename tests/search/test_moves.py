@@ -140,7 +140,7 @@ def test_a_patterns_step_against_brute_force(seed):
     rules = {"max_shift_s": 4, "keep_patterns": True, "run_step_s": 2}
     case = Case(feed_files(trips), {"rules": rules}, selection={"routes": ["red"]})
     variables = choose_variables(case.day, case.runs, case.rules)
-    moves = list_moves(case.day, case.runs, case.variables)[0]
+    moves = list_moves(case.day, case.runs, variables)[0]
     model, _ = model_costs(case.day, case.runs, case.rules, case.supply, variables, [], 0, chance)
     shifts = np.zeros(8, dtype=np.int64)
     others_kw = without(model, model.net_power.net_kw, model.day_run, shifts)

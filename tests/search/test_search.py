@@ -56,7 +56,7 @@ def test_moves_stay_within_their_arrays():
             case.rules,
             case.supply,
             variables,
-            list_moves(case.day, case.runs, case.variables),
+            list_moves(case.day, case.runs, variables),
         )
         problems.append(model_costs(*parts, seed % 2 * 20, chance))
     code = """
