@@ -86,12 +86,15 @@ def broken(windows: pl.DataFrame, shifts: Ints) -> Flags:
     return np.asarray((difference < low) | (difference > high))
 
 
+def ends_within(day: Day, trips: pl.DataFrame) -> Ints:
+    """The events that end a run or an intermediate dwell of these trips."""
+    calls = day.calls.join(trips, on="trip", how="semi").filter(~pl.col("first"))
+    return ints(pl.concat([2 * calls["call"], 2 * calls.filter(~pl.col("last"))["call"] + 1]))
+
+
 def changed_within_trips(day: Day, rules: Rules) -> Ints:
     """The events that end a run or a dwell which has RUN_CHOICES, or is part of a pattern."""
-    calls = day.calls.join(rules.groups, on="trip", how="semi")
-    ends = 2 * ints(calls.filter(~pl.col("first"))["call"])
-    dwells = 2 * ints(calls.filter(~pl.col("first"), ~pl.col("last"))["call"]) + 1
-    return np.unique(np.concatenate([ends, dwells, ints(rules.run_choices["to_event"])]))
+    return np.union1d(ends_within(day, rules.groups), ints(rules.run_choices["to_event"]))
 
 
 def shift_table(shifts: Ints) -> pl.DataFrame:

@@ -2,10 +2,9 @@
 
 import polars as pl
 
-from regen_model.network.day import Day
 from regen_model.physics.runs import TrainRuns
 from regen_model.rules.table import Rules
-from regen_model.tables import Ints, ints
+from regen_model.tables import Ints
 
 
 def group_trips(runs: TrainRuns, rules: Rules, leader: Ints) -> pl.DataFrame:
@@ -41,10 +40,3 @@ def group_trips(runs: TrainRuns, rules: Rules, leader: Ints) -> pl.DataFrame:
         series=pl.when(pl.col("own").sum().over("series") > 1).then("series").otherwise(-1),
         fit=fit & (pl.col("pattern") >= 0),
     )
-
-
-def held_events(day: Day, groups: pl.DataFrame) -> Ints:
-    """The events that begin a run or an intermediate dwell of the trips that only slide."""
-    sliding = groups.filter(pl.col("pattern") >= 0, ~pl.col("fit"))
-    calls = day.calls.join(sliding, on="trip", how="semi").filter(~pl.col("last"))
-    return ints(pl.concat([2 * calls["call"] + 1, 2 * calls.filter(~pl.col("first"))["call"]]))

@@ -12,8 +12,8 @@ import polars as pl
 
 from regen_model.network.day import Day
 from regen_model.physics.runs import TrainRuns
-from regen_model.rules.table import FIXED, Rules, leeway
-from regen_model.search.groups import group_trips, held_events
+from regen_model.rules.table import FIXED, Rules, ends_within, leeway
+from regen_model.search.groups import group_trips
 from regen_model.tables import Flags, Ints, flags, ints, offsets
 
 NO_TWIN = -1
@@ -79,9 +79,10 @@ def choose_variables(day: Day, runs: TrainRuns, rules: Rules) -> Variables:
     leader = np.arange(len(runs.runs))
     leader[ints(movable["day_run"])] = ints(movable["leader"])
     groups = group_trips(runs, rules, leader)
+    sliding = groups.filter(pl.col("pattern") >= 0, ~pl.col("fit"))
     trips = trips.join(groups, on="trip", maintain_order="left")
     return Variables(
-        chains=_chains(rules, held_events(day, groups), of_event, 2 * len(day_run)),
+        chains=_chains(rules, ends_within(day, sliding), of_event, 2 * len(day_run)),
         day_run=day_run,
         trip_starts=offsets(ints(trips["day_run"].list.len())),
         linked=linked,
@@ -164,7 +165,7 @@ def _follow(day: Day, runs: pl.DataFrame, numbers: Ints, turns: pl.DataFrame) ->
 
 def _chains(rules: Rules, held: Ints, of_event: Ints, count: int) -> Chains:
     # Held by limits, as a run that is coupled to another trip's has that one's variables.
-    unchanged = held, held + 1, 0 * held, 0 * held
+    unchanged = held - 1, held, 0 * held, 0 * held
     source, target, low, high = np.concatenate([leeway(rules.windows), unchanged], axis=1)
     source, target = np.append(of_event, FIXED)[source], np.append(of_event, FIXED)[target]
     both_ways = pl.DataFrame(
