@@ -99,10 +99,10 @@ UNION ALL
 -- A timed transfer keeps its exact gap to the first departure that passengers can reach on some day.
 SELECT call, other_call, first_day(days_as_first), published_s, actual_s, published_s, published_s
 FROM (
-    SELECT *, except_days(days, bit_or(days) OVER (
+    SELECT *, bit_or(days) OVER (
         PARTITION BY transfer, call, onward_way, greatest(0, day_offset_s) ORDER BY published_s
         RANGE BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
-    )) AS days_as_first
+    ) AS days_with_earlier, except_days(days, days_with_earlier) AS days_as_first
     FROM pairs WHERE timed AND published_s >= coalesce(min_s, 0)
 )
 WHERE moved AND any_day(days_as_first)

@@ -14,11 +14,14 @@ WHERE a.stop = b.stop AND b.offset_s - a.offset_s = turns.offset_s AND b.leaves_
 -- next trips on one day, it stays for the one that leaves last.
 CREATE VIEW stays AS
 SELECT stop, call, arrives_s, new_arrives_s, leaves_s, new_leaves_s,
-       except_days(days, bit_or(days) OVER (
-           PARTITION BY visit ORDER BY leaves_s DESC, to_call
-           ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
-       )) AS days
-FROM turning
+       except_days(days, days_with_later_trip) AS days
+FROM (
+    SELECT *, bit_or(days) OVER (
+        PARTITION BY visit ORDER BY leaves_s DESC, to_call
+        ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
+    ) AS days_with_later_trip
+    FROM turning
+)
 UNION ALL
 SELECT stop, call, arrives_s, new_arrives_s, leaves_s, new_leaves_s, except_days(days, turning_days)
 FROM dated_visits LEFT JOIN (
