@@ -12,7 +12,7 @@ def example(
     folder: Annotated[Path, Argument(metavar="[DIR]", help="A new or empty folder.")] = Path(
         "example"
     ),
-    trains: Annotated[int, Option(metavar="N", help="Trips in six hours.")] = 100,
+    trains: Annotated[int, Option(metavar="N", help="How many trips run in six hours.")] = 100,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same feed.")] = 0,
     crossing: Annotated[
         bool, Option("--crossing", help="Add a crossing line, with connections.")

@@ -23,7 +23,14 @@ from regen_model.pipeline.snapshot import feed_name
 from regen_model.settings.schema import Settings
 from regen_model.store.layout import Store
 from regen_model.store.publications import Snapshot
-from regen_tasks.energy import choose, energy, energy_of_solution, expected, other_delays
+from regen_tasks.energy import (
+    choose,
+    energy,
+    energy_of_solution,
+    expected,
+    other_delays,
+    working_day,
+)
 from regen_tasks.ingest import ingest, previous, previous_punctuality, rules
 from regen_tasks.logs import forward_logs
 from regen_tasks.optimise import energy_search, mip, priced_mip
@@ -46,6 +53,7 @@ TASKS = (
     energy,
     energy_of_solution,
     other_delays,
+    working_day,
     choose,
     expected,
     write_feed,

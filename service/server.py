@@ -164,6 +164,7 @@ def _server_process(
     environment = {
         **os.environ,
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url,
         **settings,
     }

@@ -5,7 +5,7 @@ from typing import Any
 from prefect import get_run_logger
 
 from regen_model.pipeline.stage import Ref
-from regen_model.pipeline.stages.expect import add_expected_saving
+from regen_model.pipeline.stages.expect import add_expected_saving, search_working_day
 from regen_model.pipeline.stages.pairs import PairedDay
 from regen_model.pipeline.stages.simulate import (
     Candidate,
@@ -38,6 +38,7 @@ def _logged(simulated: SimulatedCandidate) -> SimulatedCandidate:
     return simulated
 
 
+working_day = task_for(search_working_day, "Search working timetable")(search_working_day)
 other_delays = task_for(add_other_delays, "Simulate larger delays")(add_other_delays)
 
 

@@ -27,8 +27,9 @@ _MOST_IMPOSSIBLE = 0.25
 # than this share of its calls may move.
 _LONG_DAY_S = 8 * 3600
 _MOSTLY_MOVABLE = 0.8
-# The sample is every third half hour, or every seventh on a day with this many runs.
-_MANY_RUNS = 50_000
+# The sample is every nth half hour: the longest of these steps that leaves it this many runs. They
+# are odd, so that both halves of the hour are sampled.
+_SAMPLE_STEPS, _LEAST_SAMPLED_RUNS = (3, 5, 7, 11), 2_500
 # The ratio of two savings is too unsteady to scale by, unless both are above this.
 _LEAST_SCALABLE_PCT = 0.5
 
@@ -171,7 +172,8 @@ def _half_hours_per_sample(comparison: TimetableComparison) -> int:
     calls = comparison.day.calls
     mostly_movable = calls["movable"].sum() > _MOSTLY_MOVABLE * len(calls)
     if mostly_movable and np.ptp(ints(calls["arrival_s"])) > _LONG_DAY_S:
-        return 3 if len(comparison.runs.runs) < _MANY_RUNS else 7
+        longest = len(comparison.runs.runs) // _LEAST_SAMPLED_RUNS
+        return max((step for step in _SAMPLE_STEPS if step <= longest), default=_SAMPLE_STEPS[0])
     return 1
 
 

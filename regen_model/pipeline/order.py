@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from functools import cache
+from itertools import chain
 from pathlib import Path
 
 from regen_model.network.calendar import DayType
@@ -20,7 +20,7 @@ from regen_model.pipeline.scheduler import PendingPart, Scheduler
 from regen_model.pipeline.stage import Ref
 from regen_model.pipeline.stages.calibrate import calibrate_railway
 from regen_model.pipeline.stages.deliver import Delivery, deliver, keep_published_if_no_saving
-from regen_model.pipeline.stages.expect import add_expected_saving
+from regen_model.pipeline.stages.expect import add_expected_saving, search_working_day
 from regen_model.pipeline.stages.ingest import Railway, read_railway
 from regen_model.pipeline.stages.optimise import (
     search_least_energy,
@@ -39,11 +39,14 @@ from regen_model.pipeline.stages.simulate import (
     simulate,
     simulate_solution,
 )
+from regen_model.settings.mip import MipSettings
+from regen_model.settings.run import RunSettings
 from regen_model.settings.schema import Settings
 
 logger = logging.getLogger(__name__)
 
-_MOST_CALLS_SIDE_BY_SIDE = 100_000
+# A day with more calls takes its large stages one at a time, to save memory.
+_MOST_CALLS_SIDE_BY_SIDE = 150_000
 
 
 def retime(
@@ -66,19 +69,40 @@ def retime(
     if railway.previous and must_be_punctual:
         days = _without_late_previous_times(scheduler, days)
     plan = _plan_punctually if must_be_punctual else _plan_days
-    return _estimate_and_deliver(scheduler, keep_published_if_no_saving(plan(scheduler, days)))
+    # The estimate for a rounded feed needs a search of its own, which need not wait for the plan.
+    working_days = [
+        scheduler.start(day.label, search_working_day, day)
+        for day in days[:1]
+        if day.timetable.load().rounding_s and _can_share_cores(day)
+    ]
+    planned = keep_published_if_no_saving(plan(scheduler, days))
+
+    delivery = scheduler.start("", deliver, planned)
+    if any(map(_is_large, days)):
+        delivery.result()
+    for working_day in working_days:
+        working_day.result()
+    with_savings = [scheduler.run(each.day.label, add_expected_saving, each) for each in planned]
+    return replace(delivery.result(), days=with_savings)
 
 
-def _estimate_and_deliver(scheduler: Scheduler, days: list[PlannedDay]) -> Delivery:
-    """Estimate each day's saving, write and verify the feed, and return both as a `Delivery`.
+def _is_large(day: PreparedDay) -> bool:
+    return len(day.timetable.load().calls) > _MOST_CALLS_SIDE_BY_SIDE
 
-    The two are done side by side, unless the feed is so large that memory matters more than time.
+
+def _can_share_cores(day: PreparedDay) -> bool:
+    """Return whether other parts may run while a day is being optimised.
+
+    They may with the default method and time limit, when the optimisers do a set amount of work and
+    finish long before the limit. Otherwise they would take time from the optimisers.
     """
-    wait_for_delivery = cache(scheduler.start("", deliver, days).result)
-    if len(days[0].day.railway.network.load().calls) > _MOST_CALLS_SIDE_BY_SIDE:
-        wait_for_delivery()
-    with_savings = [scheduler.run(each.day.label, add_expected_saving, each) for each in days]
-    return replace(wait_for_delivery(), days=with_savings)
+    settings = day.railway.settings
+    return (
+        settings.run.method == "best"
+        and settings.mip == MipSettings()
+        and settings.run.time_limit_s >= RunSettings().time_limit_s
+        and not _is_large(day)
+    )
 
 
 def calibrate_if_metered(scheduler: Scheduler, railway: Railway, day_type: DayType) -> Railway:
@@ -151,20 +175,19 @@ def optimise_days(scheduler: Scheduler, days: list[PreparedDay]) -> list[Planned
     """
     paired = [scheduler.run(day.label, pair_trains, day) for day in days]
     optimisers = [_start_optimisers(scheduler, day) for day in paired]
-    # All else waits for the optimisers, so that it takes no time from them.
-    solutions_by_day = [
-        {name: tuple(part.result() for part in parts) for name, parts in pending.items()}
-        for pending in optimisers
-    ]
+    if not all(map(_can_share_cores, days)):
+        for pending in optimisers:
+            for part in chain.from_iterable(pending.values()):
+                part.result()
     simulations_by_day = []
-    for day, solutions in zip(paired, solutions_by_day, strict=True):
+    for day, pending in zip(paired, optimisers, strict=True):
         started = [
             scheduler.start(f"{day.label} {baseline.name}", simulate, baseline)
             for baseline in baseline_candidates(day)
         ]
-        for name, parts in solutions.items():
-            label = f"{day.label} {name}"
-            started.append(scheduler.start(label, simulate_solution, day, name, parts))
+        for name, parts in pending.items():
+            label, solutions = f"{day.label} {name}", tuple(part.result() for part in parts)
+            started.append(scheduler.start(label, simulate_solution, day, name, solutions))
         simulations_by_day.append(started)
     return [
         scheduler.run(day.label, choose_candidate, [each.result() for each in started])

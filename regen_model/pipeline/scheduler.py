@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar, TypeVarTuple
 
@@ -59,6 +60,7 @@ class Scheduler:
         part_context = replace(self.context, label=label, made=dict(self.context.made), steps=[])
         wait = self.submit(part_context, part, arguments)
 
+        @cache
         def result() -> Result:
             value: Result
             value, steps = wait()

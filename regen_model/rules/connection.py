@@ -27,7 +27,7 @@ _FORBIDDEN_TYPE = 3
 
 # Any row of the feed outranks these two.
 _INFERRED_RANK = -2
-_OPERATOR_RANK = -1
+_SETTINGS_RANK = -1
 
 _CALL_COLUMNS = ("row", "stop_id", "route_id", "trip_id", "next_station")
 _CHANGE_COLUMNS = (
@@ -36,7 +36,8 @@ _CHANGE_COLUMNS = (
     *("change", "transfer_type", "inferred", "required_s", "min_s", "max_s"),
 )
 _TIMED = pl.col("transfer_type").eq_missing(_TIMED_TYPE)
-_BY_OPERATOR = pl.col("transfer_type").is_null() & ~pl.col("inferred")
+# A transfer from `rules.connections` has no GTFS type.
+_FROM_SETTINGS = pl.col("transfer_type").is_null() & ~pl.col("inferred")
 
 
 def list_changes(context: RuleContext) -> pl.DataFrame:
@@ -122,7 +123,7 @@ def _changes_from(
         explicit | (other_route & ~pl.col("inferred")) | ((other_route | other_way) & ~goes_back)
     )
     return (
-        pairs.filter(_BY_OPERATOR | most_specific)
+        pairs.filter(_FROM_SETTINGS | most_specific)
         .filter(
             worth_making,
             pl.col("transfer_type").ne_missing(_FORBIDDEN_TYPE),
@@ -171,7 +172,8 @@ def _all_transfers(context: RuleContext, listed: pl.DataFrame, calls: pl.DataFra
     )
     transfers = pl.concat([listed.with_columns(inferred=False), inferred], how="diagonal")
 
-    between_named_trips = pl.all_horizontal(trips.is_not_null()) & (_BY_OPERATOR | _TIMED)
+    # Such a transfer promises that one trip waits for another, however long the gap.
+    promised = pl.all_horizontal(trips.is_not_null()) & (_FROM_SETTINGS | _TIMED)
     required_s = pl.coalesce("min_s", context.settings.min_transfer_s)
     # The GTFS reference's order: two trips, a trip and a route, one trip, two routes, one route.
     # So a trip counts for more than two routes. Naming stops, not stations, only breaks a tie.
@@ -180,17 +182,16 @@ def _all_transfers(context: RuleContext, listed: pl.DataFrame, calls: pl.DataFra
     return transfers.with_columns(
         rank=pl.when("inferred")
         .then(_INFERRED_RANK)
-        .when(_BY_OPERATOR)
-        .then(_OPERATOR_RANK)
+        .when(_FROM_SETTINGS)
+        .then(_SETTINGS_RANK)
         .otherwise(3 * specificity + pl.col("exact_ends")),
         required_s=required_s,
-        possible_from_s=pl.when(between_named_trips | _TIMED)
-        .then(0)
-        .otherwise(pl.col("min_s").fill_null(0)),
+        # A planned connection counts even if it is published as quicker than its least time.
+        possible_from_s=pl.when(promised | _TIMED).then(0).otherwise(pl.col("min_s").fill_null(0)),
         reach_s=pl.max_horizontal(
             pl.coalesce("max_s", required_s + context.max_closing_s),
             pl.when(_TIMED).then(TIMED_TRANSFER_WITHIN_S).otherwise(0),
-            pl.when(between_named_trips).then(TRIP_TRANSFER_WITHIN_S).otherwise(0),
+            pl.when(promised).then(TRIP_TRANSFER_WITHIN_S).otherwise(0),
         ),
     ).drop("exact_ends")
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from regen_model.formats.feed import Feed
 from regen_model.network.calendar import day_start_s
+from regen_model.runtime.kernels import kernel
 from regen_model.runtime.tables import Flags, Ints, flags, ints, offsets
 from regen_model.text.clock import DAY_S
 
@@ -65,7 +66,7 @@ class NearbyEvents:
         # For each offset, two tables with a row for each service and a bit for each pair of days
         # that far apart: whether the service runs on the first day, and whether on the second.
         self._operating_bits: dict[int, tuple[Bits, Bits]] = {
-            offset_s: (np.packbits(operates[:, first], 1), np.packbits(operates[:, second], 1))
+            offset_s: (_as_bits(operates[:, first]), _as_bits(operates[:, second]))
             for offset_s, (first, second) in _day_pairs_by_offset(feed, days).items()
         }
 
@@ -144,18 +145,31 @@ class NearbyEvents:
         # Each left event is paired with `counts` consecutive right ones, starting at `first`.
         lefts = np.repeat(np.arange(len(counts)), counts)
         rights = np.arange(len(lefts)) + (first - offsets(counts)[:-1])[lefts]
-        both_run = self._both_run(left.service[lefts], right.service[rights], offset_s)
+        both_run = _both_run(
+            on_first_day, on_second_day, left.service[lefts], right.service[rights]
+        )
         rows, to_rows = left.row[lefts[both_run]], right.row[rights[both_run]]
         return rows, to_rows, np.full(len(rows), offset_s)
 
-    def _both_run(self, services: Ints, later_services: Ints, offset_s: int) -> Flags:
-        """Return whether each pair of services ever runs on two days that start offset_s apart."""
-        pairs = pl.Series(services * len(self._services) + later_services)
-        distinct = pairs.unique()
-        first, second = np.divmod(ints(distinct), len(self._services))
-        on_first_day, on_second_day = self._operating_bits[offset_s]
-        both_run = np.asarray((on_first_day[first] & on_second_day[second]).any(axis=1))
-        return flags(pairs.is_in(distinct.filter(both_run).implode()))
+
+@kernel
+def _both_run(on_first_day: Bits, on_second_day: Bits, services: Ints, to_services: Ints) -> Flags:
+    """Return for each pair of services whether they run on the two days of some pair of days.
+
+    Both tables have a row for each service, and a bit for each pair of days.
+    """
+    both_run = np.zeros(len(services), dtype=np.bool_)
+    for pair in range(len(services)):
+        for byte in range(on_first_day.shape[1]):
+            if on_first_day[services[pair], byte] & on_second_day[to_services[pair], byte]:
+                both_run[pair] = True
+                break
+    return both_run
+
+
+def _as_bits(table: Flags) -> Bits:
+    """Return a table with eight flags to a byte, in the layout that `_both_run` is compiled for."""
+    return np.ascontiguousarray(np.packbits(table, axis=1))
 
 
 def _spans(

@@ -71,8 +71,8 @@ class ServedFeed(Section):
     headers: Headers = Field({}, repr=False)
     """HTTP headers to send when fetching `source`, in addition to `download.headers`."""
     config: str | None = None
-    """A separate settings file for this feed. Its rules, train and supply replace those of this
-    file."""
+    """A separate settings file for this feed. It replaces this file, except for `[serve]`,
+    `[[feeds]]`, `[download]`, `[notify]`, `[retention]` and `[dask]`."""
     records: str | None = None
     """A file of this feed's recorded movements, in place of `run.records`."""
     meters: str | None = None

@@ -82,8 +82,9 @@ class Load(TimeWindow):
     """The mass of the passengers on trips that start in a time window. If rows overlap, the later
     wins.
 
-    So that moving a trip out of a window cannot seem to save energy, the heavier load lasts 30 s
-    past the window's edge, and then changes to the lighter one over 120 s.
+    Where the load changes at a window's edge, the heavier load lasts 30 s past the edge, and then
+    changes to the lighter one over 120 s. Otherwise, moving a trip across the edge would seem to
+    save energy.
     """
 
     route: str | None = None

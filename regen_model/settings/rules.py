@@ -203,8 +203,8 @@ class RuleSettings(Section):
     wait at the terminal, which keeps at least `min_turnaround_s`."""
     extra_lateness_s: LimitOrInfinity = 1.0
     """The punctuality rule. On a simulated day with delays, each route's arrivals may be this much
-    later on average than under the published timetable. The lateness that only one arrival in 20
-    exceeds may grow by three times as much. `inf` turns the rule off."""
+    later on average than under the published timetable. The 95th percentile of their lateness may
+    grow by three times as much. `inf` turns the rule off."""
     min_transfer_s: Seconds = 120
     """The least time for a change of trains, where the feed gives no walking time."""
     infer_single_track: bool = True

@@ -24,7 +24,7 @@ class RunSettings(TimeWindow):
     first of the days, and is today if left out."""
     all_days: bool = False
     """Whether to re-time every day type of the coming days, and not just one date. A day type is
-    the dates on which the same services run."""
+    the dates on which the same trips run."""
     days: Annotated[int, Field(ge=1, le=366)] = 7
     """How many days `all_days` covers."""
     routes: tuple[str, ...] = ()
@@ -36,12 +36,13 @@ class RunSettings(TimeWindow):
     and `energy` briefly, and takes the result that draws least and keeps the punctuality rule. So
     `energy` itself takes longer, and may save a little more."""
     time_limit_s: Positive = 60.0
-    """The time that each optimiser may take."""
+    """The time that each optimiser may take on each day type, in each attempt. A further attempt is
+    made if a timetable is not punctual."""
     delay_sd_s: Annotated[NonNegative, Field(le=120)] = DEFAULT_DELAY_SD_S
     """The size of everyday delays. At 5, the values of `[delays]` apply as they are, and by default
     they describe a driverless metro. At 10, its `dwell_sd_s`, `run_sd_s`, `peak_dwell_s` and
-    `start_late_s` are doubled. With 0, the optimisers plan for a day without delays, and the
-    punctuality rule is not enforced."""
+    `start_late_s` are doubled. With 0 and no `records`, the optimisers plan for a day without
+    delays, and the punctuality rule is not enforced."""
     delay_samples: Annotated[int, Field(ge=1, le=100)] | None = None
     """How many days with delays are simulated to estimate each saving. If left out, days are added
     until the saving's standard error is at most 0.1 percentage points, or 40 days have been

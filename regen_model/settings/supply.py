@@ -55,7 +55,7 @@ class ElectricalValues(Section):
     """A substation's internal resistance."""
     substation_spacing_m: NonNegative = 1500.0
     """On a line with no substations listed, regen places them at stations that are at least this
-    far apart. On AC, it is the most track that a feeder station supplies, on average."""
+    far apart. On AC, a line gets one feeder station for each such length of track, rounded up."""
     line_ohm_per_km: Positive = 0.020
     """The resistance of the conductor and the return rails together, with both tracks bonded."""
     cutback_from_v: Positive = 850.0

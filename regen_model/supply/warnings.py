@@ -29,7 +29,11 @@ def supply_warnings(
             f"day, and falls to {energy.lowest_v:.0f} V."
         )
         if published:
-            message += f" As published, it is so for {published.balance.weak_seconds:,} s."
+            before_s = published.balance.weak_seconds
+            if before_s >= balance.weak_seconds:
+                message += f" That is no worse than the published timetable's {before_s:,} s."
+            else:
+                message += f" As published, it is so for only {before_s:,} s."
         if balance.unserved_kwh >= 1:
             message += (
                 f" The {balance.unserved_kwh:,.0f} kWh that trains could not draw are counted as "

@@ -25,6 +25,8 @@ _TOLERANCE_S = 0.002
 _MAX_ITERATIONS = 100
 # A coasting train takes power again rather than fall below this share of its mean speed.
 _SLOWEST_COAST_SHARE = 0.25
+# The processor drives up to this many runs in one step.
+_RUNS_AT_ONCE = 8
 # The ends of the interval in which a plan is sought.
 _LATE_END, _EARLY_END, _NEITHER_END = 0, 1, 2
 
@@ -68,34 +70,53 @@ def _drive_plans(
     `v2` is the speed squared, and `ceiling` the most that it may be. The train coasts for the same
     distance before a lower speed limit as before the stop, but does not coast to below that limit.
     """
-    edges = course.edges_m
     for run in range(len(times_s)):
         times_s[run] = v2[0, run] = 0.0
-    for cell in range(len(edges) - 1):
-        step_m, slope = edges[cell + 1] - edges[cell], course.slope[cell]
-        for run in range(len(times_s)):
-            coast_from_m, slowest_v2 = plans.coast_from_m[run], plans.slowest_m_s[run] ** 2
-            coast_m = max(edges[-1] - coast_from_m, 0.0)
-            # How much of the cell lies before the train starts to coast for the stop, and for a
-            # lower limit. Powered and coasting speeds are blended in those shares, so that the run
-            # time varies smoothly with the coasting point.
-            before_coast = _share_before(coast_from_m - edges[cell], step_m)
-            before_limit_coast = _share_before(
-                course.drop_at_m[cell] - coast_m - edges[cell], step_m
-            )
-            entry_v2 = v2[cell, run]
-            coasting_v2 = next_v2 = 0.0
-            if min(before_coast, before_limit_coast) < 1:
-                coasting_v2 = next_v2 = v2_after_coasting(vehicle, entry_v2, step_m, slope)
-            if before_coast > 0 or coasting_v2 < slowest_v2:
-                traction_v2 = v2_after_traction(vehicle, entry_v2, step_m, slope)
-                approach_v2 = max(coasting_v2, min(traction_v2, course.drop_to_m_s[cell] ** 2))
-                powered_v2 = approach_v2 + before_limit_coast * (traction_v2 - approach_v2)
-                blended_v2 = coasting_v2 + before_coast * (powered_v2 - coasting_v2)
-                next_v2 = max(blended_v2, min(traction_v2, slowest_v2))
-            exit_v2 = min(next_v2, plans.hold_m_s[run] ** 2, ceiling[cell + 1])
-            v2[cell + 1, run] = exit_v2
-            times_s[run] += 2 * step_m / (math.sqrt(entry_v2) + math.sqrt(exit_v2))
+    for cell in range(len(course.slope)):
+        # The two calls are the same. The second is compiled knowing that there is no curve of
+        # tractive effort to look up, which lets the processor drive several runs in one step.
+        if len(vehicle.effort_m_s):
+            _drive_cell(vehicle, course, cell, ceiling[cell + 1], plans, v2, times_s)
+        else:
+            _drive_cell(vehicle, course, cell, ceiling[cell + 1], plans, v2, times_s)
+
+
+@inline_kernel
+def _drive_cell(
+    vehicle: Vehicle,
+    course: Course,
+    cell: int,
+    ceiling_v2: float,
+    plans: Plans,
+    v2: Floats,
+    times_s: Floats,
+) -> None:
+    """Take each run through one cell: fill in its `v2` at the cell's end, and add to its time."""
+    start_m, length_m, slope = course.edges_m[cell], course.edges_m[-1], course.slope[cell]
+    step_m = course.edges_m[cell + 1] - start_m
+    drop_at_m, drop_to_v2 = course.drop_at_m[cell], course.drop_to_m_s[cell] ** 2
+    # The compiler can tell that one row overlaps no other array, but not that two rows differ.
+    row_v2 = v2[cell + 1]
+    for run in range(len(times_s)):
+        row_v2[run] = v2[cell, run]
+    for run in range(len(times_s)):
+        coast_from_m, slowest_v2 = plans.coast_from_m[run], plans.slowest_m_s[run] ** 2
+        coast_m = max(length_m - coast_from_m, 0.0)
+        # How much of the cell lies before the train starts to coast for the stop, and for a lower
+        # limit. Powered and coasting speeds are blended in those shares, so that the run time
+        # varies smoothly with the coasting point.
+        before_coast = _share_before(coast_from_m - start_m, step_m)
+        before_limit_coast = _share_before(drop_at_m - coast_m - start_m, step_m)
+        entry_v2 = row_v2[run]
+        coasting_v2 = v2_after_coasting(vehicle, entry_v2, step_m, slope)
+        traction_v2 = v2_after_traction(vehicle, entry_v2, step_m, slope)
+        approach_v2 = max(coasting_v2, min(traction_v2, drop_to_v2))
+        powered_v2 = approach_v2 + before_limit_coast * (traction_v2 - approach_v2)
+        blended_v2 = coasting_v2 + before_coast * (powered_v2 - coasting_v2)
+        next_v2 = max(blended_v2, min(traction_v2, slowest_v2))
+        exit_v2 = min(next_v2, plans.hold_m_s[run] ** 2, ceiling_v2)
+        row_v2[run] = exit_v2
+        times_s[run] += 2 * step_m / (math.sqrt(entry_v2) + math.sqrt(exit_v2))
 
 
 @kernel
@@ -117,7 +138,10 @@ def drive_in_times(
     time. Only where no coasting point can do so is the held speed changed: it is raised on a run
     close to the fastest, and lowered on a long descent.
     """
-    count, length_m, top_m_s = len(runs_s), course.edges_m[-1], course.limit_m_s.max()
+    wanted, length_m, top_m_s = len(runs_s), course.edges_m[-1], course.limit_m_s.max()
+    # The last run is repeated to fill the last group, as runs outside a group are driven singly.
+    count = -(-wanted // _RUNS_AT_ONCE) * _RUNS_AT_ONCE
+    runs_s = runs_s[np.minimum(np.arange(count), wanted - 1)]
     v2, times_s = np.zeros((len(ceiling), count)), np.zeros(count)
     plans = Plans(np.zeros(count), np.zeros(count), np.zeros(count))
 
@@ -171,4 +195,4 @@ def drive_in_times(
             moved_last[run] = end
         if all_in_time:
             break
-    return v2
+    return v2[:, :wanted]

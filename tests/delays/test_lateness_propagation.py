@@ -5,7 +5,7 @@ import pytest
 
 from regen_model.delays.lateness_propagation import build_event_graph, lateness_s
 from regen_model.delays.sampling import SamplePurpose, sample_days
-from regen_model.optimisers.search.solve import timing_error_chances
+from regen_model.optimisers.search.pulse_costs import timing_errors
 from tests.feeds import EIGHT_AM_S, Case, Trip, feed_files
 
 # Every run and dwell takes just its published time.
@@ -135,5 +135,5 @@ def test_the_lateness_along_a_trip_against_the_closed_form_of_a_random_walk():
 
 
 def test_longer_delays_go_on_weakening_what_a_meeting_is_worth():
-    peaks = [float(timing_error_chances(sd_s).max()) for sd_s in (5, 13, 20, 40, 120)]
+    peaks = [float(timing_errors(sd_s).chances.max()) for sd_s in (5, 13, 20, 40, 120)]
     assert all(later < 0.6 * earlier for earlier, later in pairwise(peaks))

@@ -91,7 +91,10 @@ def read_header(block: Block, stations: set[str], settings: InputSettings) -> He
         else:
             others.append(row)
 
-    guessed = _name_unlabelled_rows(block, header, unlabelled, station_keys, settings)
+    if settings.header_rows:
+        _name_stated_rows(block, header, unlabelled, settings)
+        unlabelled = []
+    guessed = _guess_unlabelled_rows(block, header, unlabelled, station_keys)
     others += [row for row in unlabelled if row not in header.rows.values()]
     # A row under the train numbers, or under the times, remarks on single trains.
     title_end = header.rows.get("train", first)
@@ -203,48 +206,49 @@ def _marks_single_trains(block: Block, row: int) -> bool:
     return len(texts) > 1 and not is_merged and (not starts_at_left or len(set(texts)) < len(texts))
 
 
-def _name_unlabelled_rows(
-    block: Block, header: Header, rows: list[int], station_keys: set[str], settings: InputSettings
-) -> set[str]:
-    """Give the unlabelled rows their kinds in `header.rows`, and return the kinds guessed.
+def _name_stated_rows(
+    block: Block, header: Header, rows: list[int], settings: InputSettings
+) -> None:
+    """Give the unlabelled `rows` the kinds that `input.header_rows` lists, in `header.rows`."""
+    if rows and len(settings.header_rows) != len(rows):
+        raise InputError(
+            f"{block.place(rows[0], block.time_columns[0])}: input.header_rows names "
+            f"{len(settings.header_rows)} rows, and {len(rows)} have no label here"
+        )
+    kinds = zip(settings.header_rows, rows, strict=False)
+    header.rows |= {kind: row for kind, row in kinds if kind != "skip"}
 
-    Rows of stations are origins and destinations, and rows of days are the day type. Of the rest,
-    the one with most different values has the train numbers. Below it come a route and a day type.
+
+def _guess_unlabelled_rows(
+    block: Block, header: Header, rows: list[int], station_keys: set[str]
+) -> set[str]:
+    """Guess what the unlabelled `rows` hold, add them to `header.rows`, and return their kinds.
+
+    A row of stations gives origins or destinations, which are not needed. A row of days gives the
+    day type. Of the rest, the one with most different values has the train numbers. Below it come a
+    route and a day type.
     """
     columns = block.time_columns
-    if settings.header_rows:
-        if rows and len(settings.header_rows) != len(rows):
-            raise InputError(
-                f"{block.place(rows[0], columns[0])}: input.header_rows names "
-                f"{len(settings.header_rows)} rows, and {len(rows)} have no label here"
-            )
-        header.rows |= {
-            kind: row
-            for kind, row in zip(settings.header_rows, rows, strict=False)
-            if kind != "skip"
-        }
-        rows.clear()
-        return set()
     known = set(header.rows)
     values = {row: [text for text in block.texts[row, columns] if text] for row in rows}
-    left = []
+    undecided = []
     for row, given in values.items():
         if 2 * sum(name_key(text) in station_keys for text in given) > len(given):
             continue
         if all(map(names_only_days, given)):
             header.rows.setdefault("day", row)
         else:
-            left.append(row)
-    if left and "train" not in header.rows:
-        variety = [len(set(values[row])) for row in left]
-        at = variety.index(max(variety)) if max(variety) > 1 else len(left) - 1
-        given = values[left[at]]
-        are_numbers = len(set(given)) == len(given) or (
+            undecided.append(row)
+    if undecided and "train" not in header.rows:
+        variety = [len(set(values[row])) for row in undecided]
+        at = variety.index(max(variety)) if max(variety) > 1 else len(undecided) - 1
+        given = values[undecided[at]]
+        has_train_numbers = len(set(given)) == len(given) or (
             max(variety) > 1 and all(any(map(str.isdigit, text)) for text in given)
         )
-        kinds = ("train", "route", "day") if are_numbers else ("route", "day")
+        kinds = ("train", "route", "day") if has_train_numbers else ("route", "day")
         missing = [kind for kind in kinds if kind not in header.rows]
-        header.rows |= dict(zip(missing, left[at:], strict=False))
+        header.rows |= dict(zip(missing, undecided[at:], strict=False))
     return set(header.rows) - known
 
 

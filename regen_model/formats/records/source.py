@@ -13,6 +13,7 @@ from regen_model.text.csv_table import LINE, SURPLUS, read_csv_table
 from regen_model.text.encoding import decode
 from regen_model.text.wording import name_key
 
+_MOST_LINES_IN_CELL = 100
 _PART_BYTES = 24 * 2**20
 _PART_ROWS = 200_000
 # The first bytes by which these kinds of file are known.
@@ -63,7 +64,7 @@ def _csv_parts(
             # Zero bytes show UTF-16 or UTF-32, which cannot be cut at a line feed, so all is read.
             content += stream.read() if b"\0" in content[:64] else stream.readline()
             # Read on to the end of a quoted cell that holds line breaks.
-            for _ in range(100):
+            for _ in range(_MOST_LINES_IN_CELL):
                 if content.count(b'"') % 2 == 0:
                     break
                 content += stream.readline()
@@ -81,8 +82,8 @@ def _csv_parts(
 
 
 def _parquet_parts(path: Path, known: Mapping[str, str]) -> Iterator[pl.DataFrame]:
-    # PyArrow is slow to import, and only it reads a file in parts whatever its row groups.
     """Yield the `known` columns of a Parquet file as text, some rows at a time."""
+    # PyArrow is slow to import, and only it reads a file in parts whatever its row groups.
     import pyarrow
     from pyarrow.parquet import ParquetFile
 

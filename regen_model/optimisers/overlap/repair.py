@@ -15,15 +15,15 @@ from regen_model.rules.table import NO_LIMIT_S
 from regen_model.runtime.tables import Floats, Ints
 
 
-def split_orders(system: System, orders: Ints, by_arrivals: Ints) -> System:
+def split_orders(system: System, orders: Ints, arrivals_closer_s: Ints) -> System:
     """Return the system with two more links for each of these `orders`, which together imply it.
 
     An order keeps one train's dwell ahead of another's: their arrivals and departures may close up
-    by `lead` in total. One link lets the arrivals close up by about `by_arrivals`, and the other
-    lets the departures close up by the rest. Zero shifts keep both links.
+    by `lead` in total. One link lets the arrivals close up by about `arrivals_closer_s`, and the
+    other lets the departures close up by the rest. Zero shifts keep both links.
     """
     ahead_arrives, ahead_leaves, behind_arrives, behind_leaves, lead = orders.T
-    arrivals_lead = np.clip(by_arrivals, 0, lead)
+    arrivals_lead = np.clip(arrivals_closer_s, 0, lead)
     unlimited = np.full(len(lead), NO_LIMIT_S)
     links = [
         system.links,
@@ -48,14 +48,12 @@ def repair(system: System, wanted: Ints) -> Ints:
         if not len(broken):
             return shifts
         ahead_arrives, ahead_leaves, behind_arrives, behind_leaves, lead = broken.T
-        by_arrivals = (
-            lead
-            + shifts[ahead_arrives]
-            - shifts[behind_arrives]
-            - shifts[ahead_leaves]
-            + shifts[behind_leaves]
-        ) // 2
-        system = split_orders(system, broken, by_arrivals)
+        # The arrivals and the departures have together closed up by more than `lead` allows. Each
+        # gives back half of the excess.
+        arrivals_closer_s = shifts[ahead_arrives] - shifts[behind_arrives]
+        departures_closer_s = shifts[ahead_leaves] - shifts[behind_leaves]
+        excess_s = arrivals_closer_s + departures_closer_s - lead
+        system = split_orders(system, broken, (2 * arrivals_closer_s - excess_s) // 2)
 
 
 def round_to_whole_seconds(system: System, values: Floats) -> Ints:

@@ -168,7 +168,7 @@ def _plan_schedule(
     """
     if effort == 0:
         return 0, 0.0
-    largest_error_s = len(model.error_chances) // 2
+    largest_error_s = model.errors.largest_s
     work_per_run = 1 + largest_error_s / _ERROR_DOUBLING_WORK_S
     least_times = min(effort * _USUAL_LIMIT_S / _USUAL_S, 1)
     times_usual = min(max(effort * time_limit_s / _USUAL_S, least_times), _MOST_TIMES_USUAL)

@@ -16,16 +16,21 @@ from regen_model.optimisers.chains.shortest_path import (
     choose_path,
 )
 from regen_model.optimisers.chains.variables import END_OF_GROUP, Chains
-from regen_model.optimisers.search.net_power import COST_STRIDE, NetPower, add_run, price_pulse
+from regen_model.optimisers.search.net_power import NetPower, add_run
+from regen_model.optimisers.search.pulse_costs import (
+    COST_STRIDE,
+    PulseCosts,
+    TimingErrors,
+    allocate_pulse_costs,
+    average_over_errors,
+    price_pulse,
+)
 from regen_model.optimisers.search.pulses import REGENERATION, TRACTION, Pulses
 from regen_model.runtime.kernels import inline_kernel, kernel
 from regen_model.runtime.lanes import LANES, Lanes, add, broadcast, load, store
 from regen_model.runtime.tables import Ints, Singles
 
 _ADD, _REMOVE = 1.0, -1.0
-_NEGLIGIBLE_CHANCE = 1e-3
-# The mean cost of a pulse over two vectors of lanes is taken from every so many lanes.
-_SAMPLE_EVERY = 4
 
 
 class CostModel(NamedTuple):
@@ -36,9 +41,7 @@ class CostModel(NamedTuple):
     net_power: NetPower
     # By run of the chains: its row in the day's runs, by which the pulses are numbered.
     day_run: Ints
-    # The chance of each timing error between a train and the others, with 0 s in the middle.
-    # A single chance means that trains are on time.
-    error_chances: Singles
+    errors: TimingErrors
 
 
 class MoveSettings(NamedTuple):
@@ -62,9 +65,8 @@ def make_moves(
     """
     np.random.seed(settings.seed)
     graph = allocate_move_graph(2 * (legs[:, END_RUN] - legs[:, FIRST_RUN]).max())
-    longest_s = int(model.pulses.length_s.max()) + 1
-    pulse_costs = np.zeros((longest_s + 2) * COST_STRIDE, dtype=np.float32)
-    scratch = np.zeros(2 * PADDED_ROW, dtype=np.float32)
+    pulse_costs = allocate_pulse_costs(model.pulses)
+    scratch = np.zeros(PADDED_ROW, dtype=np.float32)
     return _move_each_leg(model, chains, shifts, legs, settings, graph, pulse_costs, scratch)
 
 
@@ -76,7 +78,7 @@ def _move_each_leg(
     legs: Ints,
     settings: MoveSettings,
     graph: MoveGraph,
-    pulse_costs: Singles,
+    pulse_costs: PulseCosts,
     scratch: Singles,
 ) -> int:
     """Give each leg its cheapest shifts in turn, and return how many moves changed a time.
@@ -134,7 +136,7 @@ def _price_run(
     graph: MoveGraph,
     chain_run: int,
     i: int,
-    pulse_costs: Singles,
+    pulse_costs: PulseCosts,
     scratch: Singles,
 ) -> None:
     """Add a run's energy cost to `graph.arc_cost`, for each run time and arrival shift.
@@ -151,17 +153,12 @@ def _price_run(
     least_change_s = shifts[2 * chain_run + 1] - shifts[2 * chain_run] + graph.step_low[i]
     arcs = graph.step_high[i] - graph.step_low[i] + 1
     unchanged = pulses.unchanged_option[pulses.kind[run]]
-    largest_error_s, larger_error_chance = len(model.error_chances) // 2, 1.0
-    for chance in model.error_chances:
-        larger_error_chance -= chance
-    # Errors reach beyond the lanes on both sides, which takes a second vector.
-    lanes_priced = 2 * LANES if largest_error_s else LANES
 
     for pulse_type in (TRACTION, REGENERATION):
         anchor_s = pulses.departure_s[run] + departure_shift_s
         if pulse_type == REGENERATION:
             anchor_s = pulses.departure_s[run] + pulses.moving_s[unchanged] - 1 + arrival_shift_s
-        priced_anchor, priced_s = -1, 0
+        priced_anchor, priced_s, last_row, averaged_from = -1, 0, 0, 0
         for arc in range(arcs):
             change_s = least_change_s + arc
             if costs.change_kj[costs.unchanged_at[chain_run] + change_s] >= FORBIDDEN_KJ:
@@ -173,24 +170,17 @@ def _price_run(
             )
             if anchor != priced_anchor or length_s > priced_s:
                 priced_anchor, priced_s = anchor, int(np.ceil(length_s))
-                for lane in range(0, lanes_priced, LANES):
-                    from_s = anchor_s - largest_error_s + lane
-                    price_pulse(
-                        model.net_power,
-                        pulses,
-                        run,
-                        pulse_type,
-                        anchor,
-                        from_s,
-                        priced_s,
-                        pulse_costs,
-                        lane,
-                    )
-            cost = _cost_of_length(pulse_costs, length_s, 0)
-            if largest_error_s:
-                store(scratch, PADDED_ROW, cost)
-                store(scratch, PADDED_ROW + LANES, _cost_of_length(pulse_costs, length_s, LANES))
-                cost = _average_over_errors(scratch, model.error_chances, larger_error_chance)
+                last_row = price_pulse(
+                    model.net_power, pulses, model.errors, run, pulse_type, anchor, anchor_s,
+                    priced_s, pulse_costs,
+                )  # fmt: skip
+                averaged_from = last_row + 1
+            # The pulse ends between this row and the next. Rows are averaged only once needed.
+            row = min(int(length_s) // model.errors.pulse_step_s, last_row - 1)
+            while averaged_from > row:
+                averaged_from -= 1
+                average_over_errors(pulse_costs, averaged_from, model.errors)
+            cost = _cost_of_energy(pulse_costs, row, pulses.energy_kj[option, pulse_type])
 
             # The costs are by the pulse's own time, and an arc's are by the lane of the arrival.
             offset = arrival_shift_s - departure_shift_s - change_s
@@ -207,29 +197,10 @@ def _price_run(
 
 
 @inline_kernel
-def _cost_of_length(pulse_costs: Singles, length_s: float, first_lane: int) -> Lanes:
-    """Return the cost of a pulse that lasts `length_s`, interpolated between whole seconds.
-
-    `pulse_costs` is from `price_pulse`. The result has a lane for each timing of the pulse, from
-    `first_lane` on.
-    """
-    at = int(length_s) * COST_STRIDE + first_lane
-    fraction = length_s - int(length_s)
-    return load(pulse_costs, at) * (1 - fraction) + load(pulse_costs, at + COST_STRIDE) * fraction
-
-
-@inline_kernel
-def _average_over_errors(scratch: Singles, chances: Singles, larger_error_chance: float) -> Lanes:
-    """Return the cost of each shift (one in each lane), averaged over timing errors.
-
-    The costs without error are two vectors at `scratch[PADDED_ROW]`, and `chances` has the chance
-    of each whole-second error. An error larger than those is given the mean cost of both vectors.
-    """
-    mean_kj = 0.0
-    if larger_error_chance > _NEGLIGIBLE_CHANCE:
-        for lane in range(PADDED_ROW, PADDED_ROW + 2 * LANES, _SAMPLE_EVERY):
-            mean_kj += scratch[lane] * (_SAMPLE_EVERY / (2 * LANES))
-    cost = broadcast(mean_kj * larger_error_chance)
-    for error in range(len(chances)):
-        cost = cost + load(scratch, PADDED_ROW + error) * chances[error]
-    return cost
+def _cost_of_energy(costs: PulseCosts, row: int, energy_kj: float) -> Lanes:
+    """Return the cost of a pulse with this energy, interpolated between `row` and the next."""
+    between_kj = max(costs.energy_kj[row + 1] - costs.energy_kj[row], 1e-6)
+    fraction = min(max((energy_kj - costs.energy_kj[row]) / between_kj, 0.0), 1.0)
+    shorter_kj = load(costs.cost_kj, row * COST_STRIDE)
+    longer_kj = load(costs.cost_kj, (row + 1) * COST_STRIDE)
+    return shorter_kj * (1 - fraction) + longer_kj * fraction

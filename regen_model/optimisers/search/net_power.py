@@ -23,10 +23,6 @@ from regen_model.runtime.lanes import (
 )
 from regen_model.runtime.tables import Floats, Ints, Singles
 
-# The distance between the costs of n and of n + 1 seconds, which leaves room for two vectors.
-COST_STRIDE = 2 * LANES
-
-
 # The columns of `NetPower.price`.
 PER_KW, PER_KW_SQUARED = range(2)
 
@@ -109,56 +105,3 @@ def add_auxiliaries(
                 load_kw = np.float32(abs(net_power.share[link]) * auxiliary_kw[run])
                 for second in range(halves[pulse_type], halves[pulse_type + 1]):
                     net_power.net_kw[np.uint64(net_power.link_offset[link] + second)] += load_kw
-
-
-@inline_kernel
-def price_pulse(
-    net_power: NetPower,
-    pulses: Pulses,
-    run: int,
-    side: int,
-    anchor: int,
-    anchor_s: int,
-    seconds: int,
-    costs: Singles,
-    first: int,
-) -> None:
-    """Fill `costs` with what 0, 1, ... `seconds` seconds of a run's pulse of power would cost.
-
-    `side` is TRACTION or REGENERATION, and the power is read from `pulses.power_kw[anchor]`,
-    backwards for regeneration. The cost of n seconds, in kJ, is a vector at `first + n *
-    COST_STRIDE`. In its lane j, traction starts in the second `anchor_s + j`, and regeneration ends
-    in it.
-    """
-    pulse = 2 * pulses.kind[run] + side
-    step = 1 if side == TRACTION else -1
-    trains = np.float32(pulses.trains[run])
-    # Unsigned indices spare Numba its test for negative ones.
-    first_wide_link = np.uint64(net_power.link_starts[pulse])
-    first_narrow_link = np.uint64(net_power.narrow_starts[pulse])
-    end = np.uint64(net_power.link_starts[pulse + 1])
-    total = zero = broadcast(0.0)
-    store(costs, first, total)
-    for second in range(seconds):
-        power_kw = pulses.power_kw[anchor + step * second] * trains
-        at = anchor_s + step * second - net_power.from_s
-        if power_kw > 0:
-            every_lane_kj = power_kw * (
-                net_power.price[pulse, PER_KW] + net_power.price[pulse, PER_KW_SQUARED] * power_kw
-            )
-            for link in range(first_wide_link, first_narrow_link):
-                # Only the part of the share that changes the row's positive part is counted.
-                share_kw = abs(net_power.share[link]) * power_kw
-                net_kw = load(net_power.net_kw, net_power.link_offset[link] + at)
-                if side == TRACTION:
-                    net_kw = net_kw + share_kw
-                counted_kw = lane_min(lane_max(net_kw, zero), broadcast(share_kw))
-                total = total + counted_kw * (net_power.weight[link] * np.float32(step))
-            for link in range(first_narrow_link, end):
-                # The square grows by 2 * net * share + share**2.
-                share_kw = net_power.share[link] * power_kw
-                net_kw = load(net_power.net_kw, net_power.link_offset[link] + at)
-                total = total + net_kw * (np.float32(2) * share_kw * net_power.weight[link])
-                every_lane_kj += share_kw * share_kw * net_power.weight[link]
-            total = total + every_lane_kj
-        store(costs, first + (second + 1) * COST_STRIDE, total)

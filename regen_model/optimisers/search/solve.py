@@ -1,6 +1,5 @@
 """The energy search: the shifts that lower the energy drawn, within the rules."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,13 +19,14 @@ from regen_model.optimisers.search.annealing import anneal, descend
 from regen_model.optimisers.search.batches import Wave, plan_waves
 from regen_model.optimisers.search.calibration import CostFit, fit_costs, priced_net_power
 from regen_model.optimisers.search.moves import CostModel
+from regen_model.optimisers.search.pulse_costs import timing_errors
 from regen_model.optimisers.search.pulses import build_pulses
 from regen_model.optimisers.search.supply_map import SupplyMap
 from regen_model.optimisers.shifted_copies import shift_day
 from regen_model.rules.table import Rules, shift_table
 from regen_model.runtime.kernels import clock_without_compiling
 from regen_model.runtime.lanes import LANES
-from regen_model.runtime.tables import Ints, Singles
+from regen_model.runtime.tables import Ints
 from regen_model.supply.layout import Supply
 from regen_model.train.runs import TrainRuns
 
@@ -34,8 +34,6 @@ from regen_model.train.runs import TrainRuns
 _AUXILIARY_COST = 0.9
 # Keeps the search's random numbers apart from others that are drawn from the same seed.
 _RANDOM_STREAM = 1 << 31
-# Timing errors are counted out to this many standard deviations.
-_ERROR_RANGE_SDS = 2.5
 
 
 @dataclass(frozen=True)
@@ -132,25 +130,9 @@ def prepare_search(
         pulses=pulses,
         net_power=priced_net_power(supply_map, fit),
         day_run=variables.day_run,
-        error_chances=timing_error_chances(delay_sd_s),
+        errors=timing_errors(delay_sd_s),
     )
     waves = [
         wave for moves in move_sets for wave in plan_waves(moves, variables, supply_map, padding_s)
     ]
     return model, waves
-
-
-def timing_error_chances(delay_sd_s: float) -> Singles:
-    """Return the chance of each timing error between two trains that are each off by `delay_sd_s`.
-
-    The errors are whole seconds, normally distributed, with 0 in the middle. A move can see only
-    those up to 32 s. If larger errors are likely, the chances are lowered to reach 0 at both ends,
-    and add up to less than 1. The rest is the chance that two trains meet at a random moment.
-    """
-    sd_s = max(math.sqrt(2) * delay_sd_s, 1e-3)
-    range_s = round(_ERROR_RANGE_SDS * sd_s)
-    radius_s = min(range_s, LANES // 2)
-    weights = np.exp(-0.5 * (np.arange(-radius_s, radius_s + 1) / sd_s) ** 2)
-    if radius_s < range_s:
-        return np.asarray((weights - weights[0]) / (sd_s * math.sqrt(2 * math.pi)), np.float32)
-    return np.asarray(weights / weights.sum(), dtype=np.float32)

@@ -54,11 +54,8 @@ def add_expected_saving(planned: PlannedDay, vary_inputs: bool = True) -> Planne
     rounding_s = day.timetable.load().rounding_s
     retiming = planned.candidates[planned.chosen].retiming
     if rounding_s:
-        day = prepare_working_day(day)
+        day, retiming = search_working_day(day)
         railway = day.railway
-        retiming = None
-        if not reason_to_withhold_saving(day.runs.load()):
-            retiming = retiming_from_solution(day.timetable, search_least_energy(day))
     scoring = scoring_plan(day, rounding_s)
     before, after = simulate_until_precise(day, retiming, scoring)
     if not rounding_s:
@@ -75,6 +72,17 @@ def add_expected_saving(planned: PlannedDay, vary_inputs: bool = True) -> Planne
     return replace(
         planned, expected=_expected(*inputs, scoring, retiming, before, after, variations)
     )
+
+
+def search_working_day(day: PreparedDay) -> tuple[PreparedDay, Ref[Retiming] | None]:
+    """Return the working timetable estimated from a rounded day, and the search's retiming of it.
+
+    There is no retiming if no saving could be estimated for it.
+    """
+    day = prepare_working_day(day)
+    if reason_to_withhold_saving(day.runs.load()):
+        return day, None
+    return day, retiming_from_solution(day.timetable, search_least_energy(day))
 
 
 def prepare_working_day(day: PreparedDay) -> PreparedDay:

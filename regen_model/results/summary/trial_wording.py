@@ -20,8 +20,9 @@ def describe_plan(plan: TrialPlan) -> list[str]:
         lines.append(f"It can show no saving, as that takes at least {LEAST_PAIRS} pairs.")
     else:
         lines.append(
-            f"Like days differ by {plan.pair_sd_pct:z.1f}%. If the true saving is "
-            f"{plan.detectable_pct:z.1f}%, the trial has four chances in five of showing one."
+            f"The energy of two like days differs by about {plan.pair_sd_pct:z.1f}%. If the true "
+            f"saving is {plan.detectable_pct:z.1f}%, the trial has four chances in five of showing "
+            "one."
         )
     if plan.expected is None:
         return [*lines, "The run gave no saving to expect."]

@@ -91,11 +91,11 @@ def test_a_trips_move_against_brute_force(seed):
     )
     shifts = np.zeros(4, dtype=np.int64)
     others_kw = net_kw_without(model, model.net_power.net_kw, model.day_run, shifts)
-    errors = range(-(len(model.error_chances) // 2), len(model.error_chances) // 2 + 1)
+    errors = range(-model.errors.largest_s, model.errors.largest_s + 1)
 
     @cache
     def run_cost(run, leaves, arrives):
-        return model.error_chances @ [
+        return model.errors.chances @ [
             slow_cost_kj(model, others_kw, model.day_run[run], leaves + error, arrives - leaves)
             for error in errors
         ]
