@@ -30,6 +30,7 @@ from regen_cli import (
 )
 from regen_cli.terminal import print_error
 from regen_model.errors import InputError, RegenError
+from regen_model.runtime.memory import limit_heaps
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -86,6 +87,7 @@ def main() -> None:
     """Carry out the command, and exit with 0 on success, 2 on bad input and 1 otherwise."""
     # By default, NumPy's idle threads spin for a while, and take the cores from other work.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+    limit_heaps()
     try:
         app(prog_name="regen")
     except RegenError as error:

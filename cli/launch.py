@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,24 +36,32 @@ class FlowParameters:
     store: Path
 
 
+@dataclass(frozen=True)
+class JobInputs:
+    """A command's arguments once they are checked, with its settings loaded and its store open."""
+
+    feed: str
+    config: Path | None
+    overrides: dict[str, Any]
+    settings: Settings
+    store: Store
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        """The store's copy of the feed, which is made or downloaded when it is first asked for."""
+        return take_snapshot(self.store, self.feed, self.settings.download)
+
+
 @contextmanager
 def prepare_flow(
-    server: FlowServer,
-    feed: str | None,
-    config: Path | None,
-    overrides: dict[str, Any],
-    store_folder: Path,
-    out: Path | None = None,
-    progress_on_stderr: bool = False,
-    verbose: bool = False,
+    server: FlowServer, inputs: JobInputs, progress_on_stderr: bool = False, verbose: bool = False
 ) -> Iterator[FlowParameters]:
-    """Check the input, store the feed, wait for the server, and yield a flow's parameters.
+    """Store the feed, wait for the server, and yield a flow's parameters.
 
     Within the block a flow can be imported and called, and its progress is shown.
     """
-    inputs = _check_inputs(feed, config, overrides, store_folder, out)
     with showing_progress(Detail.STAGES if verbose else Detail.STEPS, progress_on_stderr):
-        snapshot = take_snapshot(inputs.store, inputs.feed, inputs.settings.download)
+        snapshot = inputs.snapshot
         logging.getLogger("regen_model").info("Feed: %s", snapshot.origin)
         with exempt_from_collector():
             from regen_model.pipeline.early_stages import early_stages
@@ -69,23 +78,16 @@ def prepare_flow(
         yield FlowParameters(snapshot, inputs.config, inputs.overrides, inputs.store.root)
 
 
-def finish_from_store(
-    server: FlowServer,
-    feed: str | None,
-    config: Path | None,
-    overrides: dict[str, Any],
-    store_folder: Path,
-    out: Path,
-) -> "RunResult | None":
+def finish_from_store(server: FlowServer, inputs: JobInputs, out: Path) -> "RunResult | None":
     """Do the job without waiting for Prefect if the store holds every stage of it, or return None.
 
     It is None too if a Prefect server has been joined, whose UI should show the job, if the feed is
     a URL, or if nothing may be reused.
     """
-    if server.joined or is_url(feed) or overrides["fresh"] or not (store_folder / "keys").is_dir():
+    has_stages = (inputs.store.root / "keys").is_dir()
+    if server.joined or is_url(inputs.feed) or inputs.settings.run.fresh or not has_stages:
         return None
-    inputs = _check_inputs(feed, config, overrides, store_folder, out)
-    snapshot = take_snapshot(inputs.store, inputs.feed, inputs.settings.download)
+    snapshot = inputs.snapshot
     with exempt_from_collector():
         from regen_model.pipeline.job import JobRequest, is_stored, retime_job
     request = JobRequest(inputs.store, snapshot, inputs.settings)
@@ -99,24 +101,13 @@ def finish_from_store(
     return result
 
 
-@dataclass(frozen=True)
-class _JobInputs:
-    """A command's arguments once they are checked, with its settings loaded and its store open."""
-
-    feed: str
-    config: Path | None
-    overrides: dict[str, Any]
-    settings: Settings
-    store: Store
-
-
-def _check_inputs(
+def check_inputs(
     feed: str | None,
     config: Path | None,
     overrides: dict[str, Any],
     store_folder: Path,
-    out: Path | None,
-) -> _JobInputs:
+    out: Path | None = None,
+) -> JobInputs:
     """Load the settings, check that the job can write to `out`, and open or create the store.
 
     Without a feed, the example is used. Overrides that are None are dropped.
@@ -131,7 +122,7 @@ def _check_inputs(
         check_out_folder(out, store_folder, None if is_url(feed) else Path(feed))
     if config is not None:
         config = config.absolute()
-    return _JobInputs(feed, config, overrides, settings, create_store(store_folder))
+    return JobInputs(feed, config, overrides, settings, create_store(store_folder))
 
 
 def result_of(state: Any) -> Any:

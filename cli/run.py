@@ -95,11 +95,11 @@ def run(
         "fresh": fresh or None,
     }
     with start_flow_server() as server:
-        from regen_cli.launch import finish_from_store, prepare_flow, result_of
+        from regen_cli.launch import check_inputs, finish_from_store, prepare_flow, result_of
 
-        job = server, feed, config, overrides, store, out
-        if (result := finish_from_store(*job)) is None:
-            with prepare_flow(*job, verbose=verbose) as parameters:
+        inputs = check_inputs(feed, config, overrides, store, out)
+        if (result := finish_from_store(server, inputs, out)) is None:
+            with prepare_flow(server, inputs, verbose=verbose) as parameters:
                 from regen_flows.retime import retime_flow
 
                 result = result_of(
@@ -141,10 +141,11 @@ def evaluate(
         "fresh": fresh or None,
     }
     with start_flow_server() as server:
-        from regen_cli.launch import prepare_flow, result_of
+        from regen_cli.launch import check_inputs, prepare_flow, result_of
 
+        inputs = check_inputs(feed, config, overrides, store)
         with prepare_flow(
-            server, feed, config, overrides, store, progress_on_stderr=as_json, verbose=verbose
+            server, inputs, progress_on_stderr=as_json, verbose=verbose
         ) as parameters:
             from regen_flows.retime import evaluate_flow
 

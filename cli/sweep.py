@@ -56,9 +56,10 @@ def sweep(
         "fresh": fresh or None,
     }
     with start_flow_server() as server:
-        from regen_cli.launch import prepare_flow, result_of
+        from regen_cli.launch import check_inputs, prepare_flow, result_of
 
-        with prepare_flow(server, feed, config, overrides, store, out, verbose=verbose) as flow:
+        inputs = check_inputs(feed, config, overrides, store, out)
+        with prepare_flow(server, inputs, verbose=verbose) as flow:
             from regen_flows.retime import sweep_flow
 
             keywords = vars(flow) | {"out": out.absolute(), "shifts_s": shifts_s or []}

@@ -13,9 +13,8 @@ from regen_model.runtime.tables import Floats
 _WANTED_ERROR_PCT = 0.1
 _MOST_DAYS = 40
 _MOST_GROWTH = 3
-# The first days have this many calls in all, within these bounds.
-_FIRST_CALLS = 40_000
-_MOST_FIRST_DAYS = 4
+# A network with this many calls in a day begins with one day, and a smaller one with two.
+_MANY_CALLS = 20_000
 # The spread between days can be told from this many.
 _ENOUGH_TO_COMPARE = 3
 
@@ -25,8 +24,9 @@ def first_day_count(model: DelayModel) -> int:
 
     Recorded days may differ as wholes, which only several of them can show.
     """
-    fewest = _ENOUGH_TO_COMPARE if model.recorded else 1
-    return min(max(math.ceil(_FIRST_CALLS / len(model.calls)), fewest), _MOST_FIRST_DAYS)
+    if model.recorded:
+        return _ENOUGH_TO_COMPARE
+    return 1 if len(model.calls) >= _MANY_CALLS else 2
 
 
 def days_needed(before: SimulatedDays, after: SimulatedDays) -> int:

@@ -61,7 +61,7 @@ def function_digest(function: Callable[..., object]) -> str:
     The rest of its own module is left out, so that editing one stage does not outdate the others.
     """
     source = Path(str(sys.modules[function.__module__].__file__)).read_bytes()
-    imported, defined = _top_level_names(ast.parse(source))
+    imported, defined = _top_level_names(source)
     used = set()
     waiting = [function.__name__]
     while waiting:
@@ -78,11 +78,12 @@ def function_digest(function: Callable[..., object]) -> str:
     return modules_digest(modules, repr((own_code, sys.version_info[:2])))
 
 
-def _top_level_names(module: ast.Module) -> tuple[dict[str, list[str]], dict[str, ast.stmt]]:
+@cache
+def _top_level_names(source: bytes) -> tuple[dict[str, list[str]], dict[str, ast.stmt]]:
     """Return the modules that each imported name may come from, and what defines each other one."""
     imported: dict[str, list[str]] = {}
     defined: dict[str, ast.stmt] = {}
-    for node in module.body:
+    for node in ast.parse(source).body:
         if isinstance(node, ast.ImportFrom):
             for each in node.names:
                 imported[each.asname or each.name] = [

@@ -75,8 +75,8 @@ class Simulator:
         """Yield the power flow of each half hour, line after line, with each run `errors_s` late.
 
         Two arguments take a sample, to save time. With `spans_per_line`, each line has about that
-        many spans, spread over its day. With `every=3`, only every third half hour of the clock is
-        solved.
+        many spans, spread over its day. With `every=3`, only every third half hour is solved, and
+        the lines take turns.
         """
         start_s = _wait_for_arrival(self._start_s + errors_s, self._moving_s, self._trip_continues)
         # A train stands with its auxiliaries on until its next run, or until its trip ends.
@@ -93,7 +93,7 @@ class Simulator:
             if spans_per_line:
                 times_s = times_s[:: max(len(times_s) // spans_per_line, 1)]
             for from_s in times_s:
-                if from_s // _SPAN_S % every == 0:
+                if (from_s // _SPAN_S + line) % every == 0:
                     in_span = runs[(starts_s < from_s + _SPAN_S) & (ends_s > from_s)]
                     driven_s[in_span] = self._moving_s[in_span]
                     wanted.append((line, from_s, in_span))

@@ -146,9 +146,10 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(example, in_process, c
     assert not set(rerun.split()) & set(summary["reused_stages"])
 
 
-def test_a_changed_rule_reuses_the_fit_and_the_published_simulations(example, in_process):
+@pytest.mark.parametrize("rule", [{"dwell_shorter_s": 2}, {"max_shift_s": 6}])
+def test_a_changed_rule_reuses_the_fit_and_the_published_simulations(example, in_process, rule):
     folder, _ = example
-    changed = settings(AMPLE_TIME, rules=NARROW | {"dwell_shorter_s": 2})
+    changed = settings(AMPLE_TIME, rules=NARROW | rule)
     run_id = regen.optimise(folder / "feed", changed, store=folder / "store").run_id
     with catalog_for_reading(open_store(folder / "store")) as catalog:
         steps = select(catalog, "SELECT stage, label, reused FROM steps WHERE run_id = ?", run_id)

@@ -14,6 +14,8 @@ from regen_model.formats.gtfs.times import to_clock_text
 from regen_model.text.csv_table import CsvTable, read_csv_table
 
 TIME_COLUMNS = {"arrival": "arrival_time", "departure": "departure_time"}
+# This is about twice as quick as the usual level, 6, and the zip is a little larger.
+_COMPRESSION_LEVEL = 3
 
 
 def write_feed(feed: Feed, new_times: pl.DataFrame) -> bytes:
@@ -36,7 +38,7 @@ def zip_files(files: dict[str, bytes]) -> bytes:
             # As an ordinary Unix file, whichever system writes it.
             member.create_system = 3
             member.external_attr = 0o100644 << 16
-            archive.writestr(member, content, zipfile.ZIP_DEFLATED)
+            archive.writestr(member, content, zipfile.ZIP_DEFLATED, _COMPRESSION_LEVEL)
     return buffer.getvalue()
 
 

@@ -59,24 +59,29 @@ def prepare_day(
     Pass `delays` when a day is prepared again, so that all its timetables share one delay model.
     The rules and the delays are always those of the uncalibrated train, as the verifier's are.
     """
-    settings = railway.settings
     label = current_context.get().label
     day, runs, rules = build_day_and_rules(railway, day_type, earlier)
-    delays = delays or _delays(
-        railway.network,
-        day,
-        runs,
-        rules,
-        settings.rules,
-        settings.delays,
-        settings.run.delay_sd_s,
-        railway.records,
-    )
+    delays = delays or _build_delays(railway, day, runs)
     if railway.calibration:
         runs = _calibrated_runs(runs, railway.calibration)
     return PreparedDay(
         railway, day_type, label, earlier, day, runs, rules, _unchanged_retiming(day), delays
     )
+
+
+def _build_delays(railway: Railway, day: Ref[Day], runs: Ref[TrainRuns]) -> Ref[DelayModel]:
+    """Return the day's delay model, in which trains hold each other up wherever a rule links them.
+
+    The rules link only trains that shifts could bring together. Delays do not shrink with the
+    shifts, so they take their links from rules with at least the usual `max_shift_s`.
+    """
+    settings = railway.settings
+    max_shift_s = max(settings.rules.max_shift_s, RuleSettings().max_shift_s)
+    limits = settings.rules.model_copy(update={"max_shift_s": max_shift_s})
+    inputs = railway.network, day, runs
+    rules = _rules(railway.feed, *inputs, limits)
+    delay_sd_s = settings.run.delay_sd_s
+    return _delays(*inputs, rules, limits, settings.delays, delay_sd_s, railway.records)
 
 
 def build_day_and_rules(

@@ -1,6 +1,5 @@
 """Simulate: each candidate through the power flow, and the choice between them."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -176,20 +175,14 @@ def simulate_until_precise(
 
 
 def add_other_delays(planned: PlannedDay) -> PlannedDay:
-    """Simulate the published and the chosen timetables at each other reported size of delay.
-
-    These figures are details, so they get half the days, unless the settings give their number.
-    """
+    """Simulate the published and the chosen timetables at each other reported size of delay."""
     day, candidates = planned.day, dict(planned.candidates)
     usual_sd_s = day.delays.load().sd_s
     sizes_s = {*day.railway.reported_delays_s, day.railway.settings.run.delay_sd_s}
     scales = [sd_s / usual_sd_s for sd_s in sorted(sizes_s - {0, usual_sd_s})]
-    scoring = scoring_plan(day)
-    if day.railway.settings.run.delay_samples is None:
-        scoring = scoring.model_copy(update={"samples": math.ceil(scoring.samples / 2)})
     for name in (PUBLISHED, planned.chosen):
         retiming = candidates[name].retiming
-        others = (simulate_as_run(day, retiming, scoring, scale) for scale in scales)
+        others = (simulate_as_run(day, retiming, scoring_plan(day), scale) for scale in scales)
         candidates[name] = replace(candidates[name], other_delays=tuple(others))
     return replace(planned, candidates=candidates)
 

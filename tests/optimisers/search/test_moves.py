@@ -74,8 +74,11 @@ def net_kw_without(model, net_kw, runs, shifts):
     return net_kw
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_a_trips_move_against_brute_force(seed):
+def move_one_trip(seed, delay_sd_s):
+    """Move a trip among three others, and check that the rules and the net power are kept.
+
+    Return the slow cost of the move that is made, and the least and the most of any allowed move.
+    """
     rng = np.random.default_rng(seed)
     trips = [
         Trip("a", "ABC", run_s=rng.integers(74, 110, 2), dwell_s=int(rng.choice([0, 16, 25]))),
@@ -87,15 +90,18 @@ def test_a_trips_move_against_brute_force(seed):
     case = Case(feed_files(trips), {"rules": rules}, selection={"routes": ["red"]})
     variables = choose_variables(case.day, case.runs, case.rules)
     model, _ = prepare_search(
-        case.day, case.runs, case.rules, case.supply, variables, [], seed % 2, rng
+        case.day, case.runs, case.rules, case.supply, variables, [], delay_sd_s, rng
     )
     shifts = np.zeros(4, dtype=np.int64)
     others_kw = net_kw_without(model, model.net_power.net_kw, model.day_run, shifts)
-    errors = range(-model.errors.largest_s, model.errors.largest_s + 1)
+    errors = np.arange(-model.errors.largest_s, model.errors.largest_s + 1)
+    # The difference of two delays has twice the variance of one.
+    chances = np.exp(-(errors**2) / (4 * delay_sd_s**2)) if delay_sd_s else np.ones(1)
+    chances /= chances.sum()
 
     @cache
     def run_cost(run, leaves, arrives):
-        return model.errors.chances @ [
+        return chances @ [
             slow_cost_kj(model, others_kw, model.day_run[run], leaves + error, arrives - leaves)
             for error in errors
         ]
@@ -117,11 +123,23 @@ def test_a_trips_move_against_brute_force(seed):
     make_moves(model, variables.chains, shifts, np.array([[0, 2]]), MoveSettings(0, 0.0, LANES, 1))
 
     assert tuple(shifts) in allowed
-    assert cost(tuple(shifts)) == pytest.approx(min(map(cost, allowed)), abs=0.5)
-    assert max(map(cost, allowed)) > cost(tuple(shifts)) + 100
     assert net_kw_without(model, model.net_power.net_kw, model.day_run, shifts) == pytest.approx(
         others_kw, abs=0.01
     )
+    return cost(tuple(shifts)), min(map(cost, allowed)), max(map(cost, allowed))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_trips_move_against_brute_force(seed):
+    found_kj, least_kj, most_kj = move_one_trip(seed, delay_sd_s=seed % 2)
+    assert found_kj == pytest.approx(least_kj, abs=0.5)
+    assert most_kj > found_kj + 100
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_wide_errors_taken_in_steps_lose_almost_nothing(seed):
+    found_kj, least_kj, most_kj = move_one_trip(seed, delay_sd_s=5)
+    assert found_kj - least_kj < 0.01 * (most_kj - least_kj)
 
 
 @pytest.mark.parametrize("seed", range(6))
