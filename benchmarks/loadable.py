@@ -15,7 +15,7 @@ from regen_model.formats.source import read_feed_files
 from regen_model.text.clock import format_clock, parse_clock
 
 RULES = {
-    "free": {},
+    "default": {},
     "5 s steps": {"run_step_s": 5},
     "steps and patterns": {"run_step_s": 5, "keep_patterns": True},
 }
@@ -60,7 +60,8 @@ def amendments(files: dict[str, bytes], trip: str) -> dict[str, dict[str, bytes]
 def main() -> None:
     print_head(
         "Stricter rules",
-        "feed, rules, saving %, of the free %, patterns, as published, times a track, search s",
+        "feed, rules, saving %, share of default %, patterns, as published, run times per track, "
+        "search s",
     )
     with TemporaryDirectory() as folder:
         for name in ("kochi", "bilbao", "hyderabad"):
@@ -69,7 +70,7 @@ def main() -> None:
             }
             for kind, summary in found.items():
                 old, new = (summary["candidates"][each] for each in ("published", "energy"))
-                share = round(100 * new["saving_pct"] / found["free"]["total"]["saving_pct"])
+                share = round(100 * new["saving_pct"] / found["default"]["total"]["saving_pct"])
                 counts = (each["changes"]["patterns"] for each in (new, old))
                 print_row(
                     [
@@ -88,7 +89,7 @@ def main() -> None:
             "rules, amendment, trips that differ, points lost, search s, from nothing s",
         )
         files, path = read_feed_files(real_feed("kochi")), Path(folder, "amended.zip")
-        for kind in ("free", "steps and patterns"):
+        for kind in ("default", "steps and patterns"):
             first = search_summary(folder, real_feed("kochi"), "kochi", RULES[kind])
             for name, amended in amendments(files, "R001WKR172438").items():
                 path.write_bytes(zip_files(amended))

@@ -140,7 +140,7 @@ def start(scratch: Path, options: argparse.Namespace) -> None:
     """Print how much sooner the strong form matches the literal one on a real morning."""
     limit_s = options.time_limit or 60
     problem = real_problem(scratch, "hyderabad", from_time="06:00", to_time="09:00")
-    print_head("Hyderabad 06:00-09:00", "form, time s, published s, overlap s, times sooner")
+    print_head("Hyderabad 06:00-09:00", "form, time s, published s, overlap s, times as fast")
     literal = solve(problem, "literal", limit_s)
     print_row(("literal", literal.seconds, published_overlap_s(problem), literal.overlap_s, ""))
     strong, sooner = match_literal(literal, problem, limit_s)
@@ -149,7 +149,7 @@ def start(scratch: Path, options: argparse.Namespace) -> None:
 
 def feeds(scratch: Path, options: argparse.Namespace) -> None:
     """Print the overlap and the bound that each form reaches on real feeds."""
-    columns = "feed, form, time s, published s, overlap s, times published, bound s, below bound %"
+    columns = "feed, form, time s, published s, overlap s, ratio, bound s, below bound %"
     print_head("Real feeds", columns)
     for name, feed, hours in (
         ("Kochi 06:00-12:00", "kochi", {"from_time": "06:00", "to_time": "12:00"}),

@@ -19,13 +19,13 @@ def optimise_priced(feed: Path, **run: object) -> tuple[dict, dict]:
 
 def main() -> None:
     print_head(
-        "As 750 V DC", "feed, the LP alone %, priced %, ceiling %, gain kWh, bound kWh, seconds"
+        "As 750 V DC", "feed, run times alone %, priced %, ceiling %, gain kWh, bound kWh, seconds"
     )
     for name in ("kochi", "bilbao", "hyderabad"):
         found, limits = optimise_priced(real_feed(name), date=DATES[name])
         model = round(found["objective_kwh"]), round(found["bound_kwh"]), found["seconds"]
         print_row([name, limits["floor_pct"], found["saving_pct"], limits["ceiling_pct"], *model])
-    print_head("The paper's sizes", "trains, effective energy saved %, the LP alone %, priced %")
+    print_head("The paper's sizes", "trains, effective energy saved %, run times alone %, priced %")
     for trains in PAPER_TRAINS:
         with TemporaryDirectory() as folder:
             write_example(Path(folder), trains)

@@ -75,12 +75,12 @@ def growths_s(store: Path, name: str, settings: Settings, written: bytes) -> lis
 def main() -> None:
     print_head(
         "Savings to expect, and the worst route's growth in lateness as mean / 95th percentile",
-        "feed, times, no dwell removed %, default %, times that, lateness now s, after s, "
-        "journey s, as modelled s, half the spare dwell s, making up time s",
+        "feed, rules, no dwell cut %, with cuts %, ratio, journey s, as modelled s, "
+        "half the margin s, making up time s",
     )
     holds = True
     for name in sys.argv[1:] or DATES:
-        kinds = {"free": {}}
+        kinds = {"default": {}}
         if name in ("kochi", "bilbao"):
             kinds["patterns and steps"] = LOADABLE
         for kind in kinds:
@@ -104,7 +104,7 @@ def main() -> None:
                     name,
                     kind,
                     *savings,
-                    *(late[key] for key in ("mean_before_s", "mean_after_s", "journey_change_s")),
+                    late["journey_change_s"],
                     *(f"{each[MEAN]:.2f} / {each[P95]:.2f}" for each in worst),
                 ]
             )

@@ -25,7 +25,7 @@ def round_stop_times(files: dict[str, bytes], step_s: int) -> dict[str, bytes]:
 
 
 def main() -> None:
-    print_head("Rounded feeds", "feed, exact kWh, times that at 60 s, at 30 s")
+    print_head("Rounded feeds", "feed, exact kWh, ratio at 60 s, ratio at 30 s")
     for name in ("kochi", "bilbao", "hyderabad"):
         saved_kwh = []
         for step_s in (1, 60, 30):

@@ -81,7 +81,7 @@ def costs_of(copies: int) -> tuple[dict[str, Cost], str]:
         outcome, cost = call_in_child_process(
             measure_call, execute_with_fixed_iterations, context, part, arguments
         )
-        name = ", ".join(dict.fromkeys(step.stage for step in outcome[1]))
+        name = part.__name__.replace("_", " ")
         costs[name] = max(cost, costs.get(name, cost))
         return lambda: outcome
 
@@ -105,12 +105,12 @@ def costs_of(copies: int) -> tuple[dict[str, Cost], str]:
 def main() -> None:
     (small, small_done), (large, large_done) = costs_of(1), costs_of(10)
     print_head(
-        "From 1 to 10 Hyderabads", "stages, s at 1, s at 10, growth, MB at 1, MB at 10, growth"
+        "From 1 to 10 Hyderabads", "part, s at 1, s at 10, growth, MB at 1, MB at 10, growth"
     )
-    for stage, (small_s, small_mb) in small.items():
-        large_s, large_mb = large[stage]
+    for part, (small_s, small_mb) in small.items():
+        large_s, large_mb = large[part]
         memory = round(small_mb), round(large_mb), f"{large_mb / max(small_mb, 1):.1f}"
-        print_row([stage, small_s, large_s, f"{large_s / small_s:.1f}", *memory])
+        print_row([part, small_s, large_s, f"{large_s / small_s:.1f}", *memory])
     print(f"\n{small_done} {large_done}")
 
 
