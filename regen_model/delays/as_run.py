@@ -84,7 +84,11 @@ def simulate_days(
 def times_as_run(
     model: DelayModel, runs: TrainRuns, shifts: Ints, scoring: ScoringPlan, scale: float = 1.0
 ) -> Iterator[tuple[Ints, Floats]]:
-    """Yield, for each sampled day, the planned time of every event and how late it is driven."""
+    """Yield, for each sampled day, the planned time of every event and its lateness.
+
+    `scale` multiplies the random delays. The lateness is for working out energy, so an arrival's
+    leaves out any wait for another train on the way.
+    """
     graph = build_event_graph(model)
     run_starts = 2 * ints(runs.runs["from_call"]) + 1
     run_ends = 2 * ints(runs.runs["to_call"])
@@ -94,7 +98,7 @@ def times_as_run(
         planned_s = graph.published_s + shifts
         if scoring.rounding_s:
             planned_s += _rounding_errors_s(model, scoring, number, shifts)
-        # A train that is held outside a station saves nothing by it, so that time is not driven.
+        # Otherwise a wait outside a station would count as slower driving, which saves energy.
         unhindered_s = late_s[run_starts] + day.excess_s[run_ends]
         late_s[run_ends] = np.minimum(late_s[run_ends], unhindered_s)
         yield planned_s, late_s

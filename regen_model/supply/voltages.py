@@ -83,7 +83,10 @@ def new_node_equations(circuit: Circuit, most_trains: int) -> NodeEquations:
 def place_trains(circuit: Circuit, state: NodeEquations, trains: Floats) -> int:
     """Put trains on the circuit, and return the number of nodes in use.
 
-    The rows of `trains` are sorted by place, and are described in `train_columns`.
+    The rows of `trains` are sorted by place, and are described in `train_columns`. A place of 3.25
+    is a quarter of the way along edge 3. A train that is almost at the end of its edge joins the
+    node there. One that is almost at the node before it, which may be another train's, joins that
+    node. Any other train splits its edge with a new node.
     """
     node_count = circuit_nodes = len(circuit.feeding_siemens)
     for node in range(circuit_nodes):
@@ -92,20 +95,20 @@ def place_trains(circuit: Circuit, state: NodeEquations, trains: Floats) -> int:
     for edge in range(len(circuit.edge_ohm)):
         state.last_node[edge] = circuit.from_node[edge]
         state.last_siemens[edge] = 1 / circuit.edge_ohm[edge]
-    last_edge, last_share = -1, 0.0
+    previous_edge, previous_share = -1, 0.0
     for train in range(len(trains)):
         edge = int(trains[train, PLACE])
         share, ohm = trains[train, PLACE] - edge, circuit.edge_ohm[edge]
-        if edge != last_edge:
-            last_edge, last_share = edge, 0.0
+        if edge != previous_edge:
+            previous_edge, previous_share = edge, 0.0
         start, end = circuit.from_node[edge], circuit.to_node[edge]
         node = state.last_node[edge]
         if (1 - share) * ohm < _SAME_PLACE_OHM:
             node = end
-        elif (share - last_share) * ohm >= _SAME_PLACE_OHM:
+        elif (share - previous_share) * ohm >= _SAME_PLACE_OHM:
             state.edge[node_count] = edge
             state.before[node_count], state.after[node_count] = node, end
-            state.before_siemens[node_count] = 1 / ((share - last_share) * ohm)
+            state.before_siemens[node_count] = 1 / ((share - previous_share) * ohm)
             if node >= circuit_nodes:
                 state.after[node] = node_count
             state.last_node[edge] = node_count
@@ -114,7 +117,7 @@ def place_trains(circuit: Circuit, state: NodeEquations, trains: Floats) -> int:
                 state.volts[end] - state.volts[start]
             )
             state.demand_w[node_count] = state.offer_w[node_count] = 0.0
-            node, last_share = node_count, share
+            node, previous_share = node_count, share
             node_count += 1
         state.demand_w[node] += trains[train, DEMAND_W]
         state.offer_w[node] += trains[train, OFFER_W]

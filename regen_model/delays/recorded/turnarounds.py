@@ -76,9 +76,10 @@ def fit_turnarounds(
 
 
 def _fit_need(beyond_s: Floats, late_s: Floats) -> _NeedFit:
-    """Return the likeliest distribution of the time needed beyond some base time.
+    """Fit how much longer turn-arounds need than a first estimate, by maximum likelihood.
 
-    Each train stood `beyond_s` longer than that base, and left `late_s` late.
+    The estimate is the assumed or the planned turn-around time. Each train stood `beyond_s` longer
+    than that, and left `late_s` late.
     """
 
     def negative_log_likelihood(values: Floats) -> float:

@@ -158,17 +158,20 @@ def _total_lateness(
 
 @kernel
 def _find_last_cuts(events: _Events, cause: NDArray[np.int32]) -> NDArray[np.int32]:
-    """Return by event and day the latest departure whose cut dwell passed lateness on to it.
+    """Trace each event's lateness back to the nearest cut dwell that it passed through.
 
-    It is NO_CAUSE where there is none. `cause` has, by event and day, the event that the lateness
-    came from directly.
+    A cut dwell is one that the plan may shorten. `cause` has, by event and day, the event that the
+    lateness came from directly. The result has, by event and day, the departure that ends that
+    dwell, or NO_CAUSE if the lateness passed through none.
     """
     last_cut = np.full(cause.shape, NO_CAUSE, dtype=np.int32)
     for event in events.order:
         for day in range(cause.shape[1]):
             earlier = cause[event, day]
             if earlier != NO_CAUSE:
-                through_cut = events.cut[earlier] != NO_CUT and cause[earlier, day] == earlier - 1
+                # A departure's number is one more than that of the arrival at the same call.
+                late_from_own_arrival = cause[earlier, day] == earlier - 1
+                through_cut = events.cut[earlier] != NO_CUT and late_from_own_arrival
                 last_cut[event, day] = earlier if through_cut else last_cut[earlier, day]
     return last_cut
 

@@ -112,7 +112,8 @@ class MarginPlanner:
     def _scenario_days(self) -> list[tuple[DelayScenario, DelayBatch]]:
         """Each scenario that is planned for, with its sampled days.
 
-        Trains that make up time are less late than the model's, so that scenario needs no plan.
+        The last scenario of `list_scenarios` is left out. In it, late trains drive faster, so they
+        are less late than in the others.
         """
         count = int(np.clip(_PLANNED_CALLS // len(self.model.calls), _FEWEST_DAYS, _MOST_DAYS))
         scenarios = list_scenarios(self.model, self.extra_lateness_s)[: _WITHOUT_KNOCK_ON + 1]

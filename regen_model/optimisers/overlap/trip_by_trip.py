@@ -60,15 +60,20 @@ class RowsByNode(NamedTuple):
 
 
 def index_by_node(system: System, trips: Ints) -> RowsByNode:
-    """Group the rows of a tightened system by node.
+    """List at each node the constraints that involve it, so that a trip's can be looked up quickly.
+
+    There are three kinds, each a table with one row for each constraint. A link limits the
+    difference between two nodes' shifts. A meeting is a departure and an arrival that may overlap.
+    An order is the paper's (5) or (23), which keeps two trains' dwells in their order.
 
     `trips` gives each node's trip. A trip's nodes must be consecutive, in the order of travel.
     """
 
     def group_by_node(node: Ints, table: Ints) -> tuple[Ints, Ints]:
         """Return the table sorted by node, without FIXED's rows, and each node's first row."""
-        order = np.argsort(node, kind="stable")[np.count_nonzero(node < 0) :]
-        return rows(table[order]), offsets(np.bincount(node[order], minlength=system.size))
+        # FIXED stands for the events that cannot move. It is negative, so its rows sort first.
+        kept = np.argsort(node, kind="stable")[np.count_nonzero(node < 0) :]
+        return rows(table[kept]), offsets(np.bincount(node[kept], minlength=system.size))
 
     # Each link and meeting is listed at both its nodes, and each order at all four.
     u, v, least, most = system.links.T

@@ -21,8 +21,7 @@ def describe_plan(plan: TrialPlan) -> list[str]:
     else:
         lines.append(
             f"The energy of two like days differs by about {plan.pair_sd_pct:z.1f}%. If the true "
-            f"saving is {plan.detectable_pct:z.1f}%, the trial has four chances in five of showing "
-            "one."
+            f"saving is {plan.detectable_pct:z.1f}%, four such trials in five would show a saving."
         )
     if plan.expected is None:
         return [*lines, "The run gave no saving to expect."]
