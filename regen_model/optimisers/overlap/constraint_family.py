@@ -6,9 +6,10 @@ import pyomo.environ as pyo
 
 
 def add_family(model: Any, name: str, rows: list[Any]) -> None:
-    """Add the rows under `name`, which exported models show.
+    """Add `rows`, a list of Pyomo constraints, to the model under `name`, which exports show.
 
-    A row between events that cannot move has no variable and is plain True, so it is left out.
+    A constraint between events that cannot move has no variable, so Python has already evaluated it
+    to True. It is left out.
     """
     family = pyo.Constraint(range(len(rows)))
     model.add_component(name, family)

@@ -16,7 +16,11 @@ _FORMATS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}
 
 
 def export_model(problem: OverlapProblem, settings: MipSettings, path: Path) -> None:
-    """Write the whole model in the chosen form, as LP or MPS by the path's suffix."""
+    """Write the whole overlap model to a file, as LP or MPS by the path's suffix.
+
+    `settings.form` chooses the paper's constraints as printed (literal), or the smaller model with
+    the same optimum (strong).
+    """
     if settings.form == "literal":
         model = literal_model(problem)
     else:

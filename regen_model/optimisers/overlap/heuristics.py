@@ -47,9 +47,10 @@ _STALLED_SHARE = 0.003
 
 
 def improve_trip_by_trip(piece: Piece, deadline: float, rng: np.random.Generator) -> Piece:
-    """Return the piece after giving each trip in turn its best shifts, a few times over.
+    """Return the piece after giving each trip in turn the shifts that overlap most, a few times.
 
-    The first pass is made even after the deadline, so that there is always some improvement.
+    A piece is an independent part of the problem. The first pass is made even after the deadline,
+    so that there is always some improvement.
     """
     shifts = piece.shifts.copy()
     by_node = index_by_node(piece.system, piece.trips)
@@ -72,6 +73,7 @@ def propagate_beliefs(piece: Piece, deadline: float, rng: np.random.Generator) -
     jitter_s = rng.integers(-_SPLIT_JITTER_S, _SPLIT_JITTER_S + 1, len(lead))
     system = split_orders(piece.system, piece.system.orders, lead // 2 + jitter_s)
     graph = build_graph(system, piece.times_s)
+    # To break ties, each node starts with a slight random liking for earlier or later shifts.
     slopes = rng.normal(0, _SLOPE_SD * UNITS_PER_S, len(graph.bias)).astype(np.int32)
     np.multiply.outer(slopes, np.arange(graph.bias.shape[1], dtype=np.int32), out=graph.bias)
     started = time.monotonic()
@@ -81,7 +83,8 @@ def propagate_beliefs(piece: Piece, deadline: float, rng: np.random.Generator) -
         # The share of the rounds that is done, or of the time if that runs out sooner.
         progress = max(done / _BELIEF_ROUNDS, (now - started) / (deadline - started))
         pass_messages(graph, rounds=1, sent_share=1.0, reinforcement=_REINFORCEMENT * progress**2)
-    # Where neighbours still disagree, lowering shifts mends the link between them.
+    # `best_state` counts from a node's lowest shift. Neighbours' choices may still break a rule, so
+    # take the latest shifts that keep every link and are no later than those chosen.
     shifts = propagate_bounds(system._replace(high=system.low + graph.best_state)).high
     return keep_better_shifts(
         piece, improve_trip_by_trip(piece._replace(shifts=shifts), deadline, rng).shifts
@@ -100,7 +103,11 @@ def propagate_beliefs_in_windows(piece: Piece, deadline: float, rng: np.random.G
 
 
 def polish(piece: Piece, deadline: float, rng: np.random.Generator) -> Piece:
-    """Repeat `propagate_beliefs_in_windows` until many rounds in a row have gained nothing."""
+    """Return the piece after re-choosing its shifts period by period, round after round.
+
+    It stops early once the overlap is close to its upper bound, or when many rounds in a row have
+    gained nothing.
+    """
     fruitless = 0
     for _ in range(_POLISHING_ROUNDS):
         if piece.nearly_proven or fruitless == _FRUITLESS_ROUNDS:
@@ -123,6 +130,7 @@ def tighten_bound(
     # bound still holds.
     without_orders = piece.system._replace(orders=piece.system.orders[:0])
     system, kept = eliminate_nodes(without_orders)
+    # `kept` has the old numbers of the remaining nodes, and a last entry for FIXED.
     graph = build_graph(system, piece.times_s[kept[:-1]])
     bounds_s = [float(piece.bound_s)]
     for done in range(1, rounds + 1):

@@ -82,17 +82,28 @@ def build_graph(system: System, times_s: Ints) -> Graph:
     ]
     # Each meeting is an edge, and so is each link between two nodes that have no meeting.
     pairs = np.concatenate([system.meetings[:, BOTH_NODES], links])
+    # From here on, arrays are by end. Edge e has the ends 2e and 2e + 1, which for a meeting are
+    # its departure and its arrival. `node` is at this end, and `other` at the far one.
     node, other = pairs.ravel(), pairs[:, ::-1].ravel()
     least, most = difference_range(system, other, node)
 
-    # Overlap is a trapezoid in the gap, and a link has none. The trapezoid is symmetric, so the
-    # leaving end can use the same one, with its gap counted back from alpha + beta.
-    gap, alpha, beta = np.pad(system.meetings[:, TIMING], ((0, len(links)), (0, 0))).T
-    gap = rows(alpha + beta - gap, gap).ravel()
-    alpha, beta = alpha.repeat(2), beta.repeat(2)
+    # A meeting's gap runs from the start of the acceleration to the end of the braking. As it
+    # grows, the overlap rises, stays level and falls: a trapezoid. That is symmetric, so the
+    # leaving end can use the same one, with the gap counted back from the sum of both phases. A
+    # link is padded with zeros, so it never overlaps.
+    gap, accelerating_s, braking_s = np.pad(system.meetings[:, TIMING], ((0, len(links)), (0, 0))).T
+    gap = rows(accelerating_s + braking_s - gap, gap).ravel()
+    accelerating_s, braking_s = accelerating_s.repeat(2), braking_s.repeat(2)
     # The range of gaps that the rules allow and that overlap, and the trapezoid's corners in it.
-    least_gap, most_gap = np.maximum(0, gap + least), np.minimum(alpha + beta, gap + most)
-    corners = np.clip([np.maximum(alpha, beta), np.minimum(alpha, beta)], least_gap, most_gap)
+    least_gap, most_gap = (
+        np.maximum(0, gap + least),
+        np.minimum(accelerating_s + braking_s, gap + most),
+    )
+    corners = np.clip(
+        [np.maximum(accelerating_s, braking_s), np.minimum(accelerating_s, braking_s)],
+        least_gap,
+        most_gap,
+    )
     segment_lengths = -np.diff([most_gap, *corners, least_gap], axis=0).T
 
     # FIXED, which is -1, becomes the last node.
@@ -100,8 +111,10 @@ def build_graph(system: System, times_s: Ints) -> Graph:
     order = np.argsort(np.append(times_s, 0), kind="stable")
     rank = np.argsort(order)
     later = rank[other] > rank[node]
+    # A node's state is its shift less its lowest shift, so `limits` are differences of states.
     states = system.high - system.low + 1
     limits = rows(least, most, most_gap - gap) - (system.low[node] - system.low[other])[:, None]
+    # Rows by state are padded to a multiple of _LANES, for the processor's vector instructions.
     stride = (int(states.max()) + _LANES - 1) // _LANES * _LANES
     return Graph(
         order=order,
@@ -109,7 +122,9 @@ def build_graph(system: System, times_s: Ints) -> Graph:
         ends=np.lexsort((later, node)),
         ends_at=offsets(np.bincount(node, minlength=len(states))),
         earlier=np.bincount(node[~later], minlength=len(states)),
-        views=rows(node, limits, overlap_at_gap_s(most_gap, alpha, beta), segment_lengths),
+        views=rows(
+            node, limits, overlap_at_gap_s(most_gap, accelerating_s, braking_s), segment_lengths
+        ),
         messages=np.zeros((len(node), stride), dtype=np.int32),
         bias=np.zeros((len(states), stride), dtype=np.int32),
         best_state=-system.low,
@@ -123,14 +138,16 @@ def overlap_bound_s(graph: Graph) -> float:
 
 @kernel
 def pass_messages(graph: Graph, rounds: int, sent_share: float, reinforcement: float) -> None:
-    """Update the messages, in `rounds` passes forwards and backwards through the nodes.
+    """Update the messages in place, in `rounds` passes forwards and backwards through the nodes.
 
-    A node's belief is the sum of its bias and its messages. With `sent_share` 0 the node divides
-    its belief among the edges ahead, which lowers the bound (sequential tree-reweighted message
-    passing). With 1 it sends the whole belief to each, which finds good shifts (belief
-    propagation). The share `reinforcement` of the belief is added to the bias, so that the nodes
-    come to agree on one timetable. Each of these amounts is by state, which is a node's shift less
-    its lowest shift.
+    A message scores each state of a node (its shift less its lowest shift) by the overlap that it
+    allows along one edge, which is a meeting or a rule. A node's belief is the sum of its messages
+    and its own preference, the bias.
+
+    With `sent_share` 0 the node divides its belief among the edges ahead, which lowers the bound on
+    the overlap (sequential tree-reweighted message passing). With 1 it sends the whole belief to
+    each, which finds good shifts (belief propagation). The share `reinforcement` of the belief is
+    added to the bias, so that the nodes come to agree on one timetable.
     """
     messages, bias, ends, views = graph.messages, graph.bias, graph.ends, graph.views
     stride = messages.shape[1]
@@ -140,14 +157,17 @@ def pass_messages(graph: Graph, rounds: int, sent_share: float, reinforcement: f
         backwards = sweep % 2 == 1
         for step in range(len(graph.order)):
             node = graph.order[len(graph.order) - 1 - step if backwards else step]
+            # The node's edges are rows `first` up to `end` of `ends`. Those before `first_later`
+            # lead to nodes that come earlier in a forward pass.
             first, end = graph.ends_at[node], graph.ends_at[node + 1]
-            middle, states = first + graph.earlier[node], graph.states[node]
+            first_later, states = first + graph.earlier[node], graph.states[node]
             for state in range(stride):
                 belief[state] = bias[node, state]
             for row in range(first, end):
                 own_end = ends[row]
                 # Take in a message from each neighbour that this pass has already visited.
-                if (row < middle) != backwards:
+                if (row < first_later) != backwards:
+                    # An edge's two ends are numbered 2e and 2e + 1, so `^ 1` gives the far end.
                     _edge_message(
                         views,
                         messages,
@@ -156,17 +176,19 @@ def pass_messages(graph: Graph, rounds: int, sent_share: float, reinforcement: f
                         scores,
                         scratch,
                     )
-                    top = _largest(scores, states)
+                    best_score = _largest(scores, states)
                     for state in range(stride):
                         messages[own_end, state] = max(
-                            np.int32(scores[state] - top), np.int32(_LOWEST_MESSAGE)
+                            np.int32(scores[state] - best_score), np.int32(_LOWEST_MESSAGE)
                         )
                 for state in range(stride):
                     belief[state] += messages[own_end, state]
-            top = _largest(belief, states)
+            # Only differences between states matter, so the best is set to 0 and the rest are
+            # clipped, which keeps the sums within 32 bits.
+            best_score = _largest(belief, states)
             for state in range(stride):
                 belief[state] = np.minimum(
-                    np.maximum(np.int32(belief[state] - top), np.int32(_LOWEST_MESSAGE)),
+                    np.maximum(np.int32(belief[state] - best_score), np.int32(_LOWEST_MESSAGE)),
                     np.int32(0),
                 )
             if reinforcement > 0:
@@ -176,10 +198,12 @@ def pass_messages(graph: Graph, rounds: int, sent_share: float, reinforcement: f
                     bias[node, state] = max(
                         np.int32(bias[node, state] + added_bias), np.int32(_LOWEST_MESSAGE)
                     )
-            share = np.float32(sent_share + (1 - sent_share) / max(1, middle - first, end - middle))
+            share = np.float32(
+                sent_share + (1 - sent_share) / max(1, first_later - first, end - first_later)
+            )
             for row in range(first, end):
                 # Send a share of the belief towards each neighbour that is still to come.
-                if (row < middle) == backwards:
+                if (row < first_later) == backwards:
                     own_end = ends[row]
                     for state in range(stride):
                         messages[own_end, state] -= np.int32(share * np.float32(belief[state]))
@@ -203,7 +227,7 @@ def _bound_units(graph: Graph) -> int:
             own_end = graph.ends[row]
             for state in range(stride):
                 belief[state] += messages[own_end, state]
-            # Count each edge once, at its second end.
+            # Edge e has the ends 2e and 2e + 1. Count it once, at the odd end. `^ 1` is the other.
             if own_end % 2:
                 _edge_message(
                     views,
@@ -222,7 +246,10 @@ def _bound_units(graph: Graph) -> int:
 
 @kernel
 def _largest(amounts: Amounts, states: int) -> np.int32:
-    """Return the largest of the first `states` amounts. It reads all, to be vectorised."""
+    """Return the largest of the first `states` amounts.
+
+    The loop also runs over the padding after them, and masks it, so that it can be vectorised.
+    """
     top = np.int32(_FORBIDDEN)
     for state in range(len(amounts)):
         top = max(
@@ -237,13 +264,14 @@ def _edge_message(
 ) -> None:
     """Set `scores` to the best that an edge can score for each shift of the node at end `own`.
 
-    Shifts are indexed by state, which counts from a node's lowest shift. A score is the overlap
-    less the message to the other end, `own ^ 1`, at the best of that end's `other_states` states.
-    `views` is `Graph.views`: by end, the allowed differences of the two states and their overlap.
+    An edge is a meeting or a rule between two nodes, and its far end is `own ^ 1`. Shifts are
+    indexed by state, which counts from a node's lowest shift. A score is the overlap less the
+    message at the far end, at the best of that end's `other_states` states. `views` is
+    `Graph.views`: by end, the allowed differences of the two states and their overlap.
 
-    The best is sought twice: over all allowed differences with no overlap, and over the rising,
-    level and falling segments of the overlap's trapezoid. Each segment is a sliding maximum, made
-    by doubling the range that an entry of `scratch` covers.
+    The best is sought twice. The first search covers all allowed differences, and counts no
+    overlap. The second covers those that overlap: as the difference counts down, the overlap rises,
+    stays level and falls, in three segments.
     """
     # Indices are unsigned, or the loops would not be vectorised.
     stride, index = len(scores), np.uint64
@@ -260,7 +288,9 @@ def _edge_message(
         gain = np.int32(UNITS_PER_S * views[own, _GAIN] * overlapping)
         if overlapping and remaining == 0 and gain == 0:
             break
-        # Entry i of the source is for the other end's state i - top_difference.
+        # `source` and `target` are where two buffers start in `scratch`. Entry i of the source is
+        # for the far end's state i - top_difference. So at first, entry s has the score of this
+        # node's state s at the top difference.
         source, target = stride, _SECOND_BUFFER_ROW * stride
         for at in range((stride + remaining + _LANES - 1) // _LANES * _LANES):
             scratch[index(source + at)] = _FORBIDDEN
@@ -270,6 +300,8 @@ def _edge_message(
             scratch[index(source + top_difference + state)] = score
         for segment in range(3 if overlapping else 1):
             steps = views[own, _RISING + segment] if overlapping else remaining
+            # A sliding maximum. Each entry takes the better of itself and the entry `jump` further
+            # on, which up to doubles the range of differences that it covers.
             covered = 0
             while covered < steps:
                 jump = min(covered + 1, steps - covered)

@@ -35,38 +35,65 @@ class PairTerms(NamedTuple):
 
 
 def keeps_order(pair: PairTerms) -> Any:
-    """(5), (23): the middle of the arriving train's dwell stays after the leaving train's."""
+    """Keep the middle of the arriving train's dwell from coming before the leaving train's.
+
+    This is the paper's (5) and (23). The gap is twice the time between the two middles.
+    """
     return pair.double_midpoint_gap >= 0
 
 
 def brakes_in_time(pair: PairTerms) -> Any:
-    """(6), (24): a - d + epsilon <= alpha + beta + M (1 - lambda)."""
+    """If the phases overlap, the braking must start before the acceleration ends.
+
+    The paper's (6), (24): a - d + epsilon <= alpha + beta + M (1 - lambda). One train departs at d
+    and accelerates for alpha seconds. The other brakes for beta and arrives at a. The large M lifts
+    the limit when lambda (`overlaps`) is 0, and epsilon makes it strict.
+    """
     return pair.a_minus_d + EPSILON <= pair.alpha + pair.beta + pair.big_m * (1 - pair.overlaps)
 
 
 def leaves_in_time(pair: PairTerms) -> Any:
-    """(7), (25): d - a + epsilon <= M (1 - lambda)."""
+    """If the phases overlap, the accelerating train must depart before the braking one arrives.
+
+    The paper's (7), (25): d - a + epsilon <= M (1 - lambda), for the departure d and the arrival a.
+    The large M lifts the limit when lambda (`overlaps`) is 0, and epsilon makes it strict.
+    """
     return EPSILON - pair.a_minus_d <= pair.big_m * (1 - pair.overlaps)
 
 
 def within_acceleration(pair: PairTerms) -> Any:
-    """(9), (27): sigma <= alpha lambda."""
+    """Limit the overlap to alpha, the acceleration's length, or to 0 if `overlaps` is 0.
+
+    The paper's (9), (27): sigma <= alpha lambda.
+    """
     return pair.overlap <= pair.alpha * pair.overlaps
 
 
 def within_braking(pair: PairTerms) -> Any:
-    """(10), (28): sigma <= beta lambda."""
+    """Limit the overlap to beta, the braking's length, or to 0 if `overlaps` is 0.
+
+    The paper's (10), (28): sigma <= beta lambda.
+    """
     return pair.overlap <= pair.beta * pair.overlaps
 
 
 def after_braking_starts(pair: PairTerms) -> Any:
-    """(11), (29): sigma <= d - a + alpha + beta + M (1 - lambda)."""
+    """Limit the overlap to the time from the braking's start to the acceleration's end.
+
+    The paper's (11), (29): sigma <= d - a + alpha + beta + M (1 - lambda). One train departs at d
+    and accelerates for alpha seconds. The other brakes for beta and arrives at a. The large M lifts
+    the limit when lambda (`overlaps`) is 0, which means that the phases do not overlap.
+    """
     slack = pair.big_m * (1 - pair.overlaps)
     return pair.overlap <= pair.alpha + pair.beta - pair.a_minus_d + slack
 
 
 def before_braking_ends(pair: PairTerms) -> Any:
-    """(12), (30): sigma <= a - d + M (1 - lambda)."""
+    """Limit the overlap to the time from one train's departure, d, to the other's arrival, a.
+
+    The paper's (12), (30): sigma <= a - d + M (1 - lambda). The large M lifts the limit when lambda
+    (`overlaps`) is 0, which means that the phases do not overlap.
+    """
     return pair.overlap <= pair.a_minus_d + pair.big_m * (1 - pair.overlaps)
 
 
@@ -100,7 +127,11 @@ def rule_windows(windows: pl.DataFrame, shift: list[Any]) -> list[Any]:
 
 
 def literal_model(problem: OverlapProblem) -> Any:
-    """Return the model, with `shift` indexed by event, and `overlap` and `overlaps` by meeting."""
+    """Return the paper's model as printed, in Pyomo. It maximises the total overlap.
+
+    `shift` is how far each movable event moves. For each meeting of an accelerating and a braking
+    train, `overlap` is the seconds that they share, and `overlaps` is 1 if there may be any.
+    """
     model = pyo.ConcreteModel("overlap")
     model.shift = pyo.Var(np.flatnonzero(movable_events(problem)).tolist())
     model.overlap = pyo.Var(range(problem.meetings.height), within=pyo.NonNegativeReals)
@@ -108,7 +139,7 @@ def literal_model(problem: OverlapProblem) -> Any:
     model.total_overlap = pyo.Objective(
         expr=pyo.quicksum(model.overlap.values()), sense=pyo.maximize
     )
-    # One more than there are events, so that FIXED finds a zero at the end.
+    # By event: its variable, or 0 if it cannot move. The extra last 0 is for the index FIXED (-1).
     shift: list[Any] = [0] * (problem.events.height + 1)
     for event, variable in model.shift.items():
         shift[event] = variable
@@ -127,6 +158,7 @@ def literal_size(problem: OverlapProblem) -> ModelSize:
     """Return the size of the model, without building it."""
     meetings = problem.meetings.height
     constraints = _constraining_windows(problem).height + len(PAIR_FAMILIES) * meetings
+    # Each meeting has one binary and one continuous variable, and each movable event a shift.
     return ModelSize(meetings, constraints, int(movable_events(problem).sum()) + meetings)
 
 
@@ -143,19 +175,23 @@ def _pair_terms(problem: OverlapProblem, model: Any, shift: list[Any]) -> list[P
     _, _, least, most = shift_difference_limits(
         problem.windows.filter(pl.col("from_event") == FIXED, family="shift")
     )
+    # The most that shifts can change the time between two events.
     reach_s = int(most.max(initial=0) - least.min(initial=0))
     pairs = []
     for index, meeting in enumerate(problem.meetings.iter_rows(named=True)):
-        leaving, arriving = 2 * meeting["leaving_call"], 2 * meeting["arriving_call"]
         # A call's arrival is event 2 * call, and its departure is the next.
-        moved = shift[arriving] + shift[arriving + 1] - shift[leaving] - shift[leaving + 1]
+        leaving, arriving = 2 * meeting["leaving_call"], 2 * meeting["arriving_call"]
+        double_midpoint_change = (
+            shift[arriving] + shift[arriving + 1] - shift[leaving] - shift[leaving + 1]
+        )
         pairs.append(
             PairTerms(
                 a_minus_d=meeting["gap_s"] + shift[arriving] - shift[leaving + 1],
-                double_midpoint_gap=meeting["double_midpoint_gap_s"] + moved,
+                double_midpoint_gap=meeting["double_midpoint_gap_s"] + double_midpoint_change,
                 alpha=meeting["accelerating_s"],
                 beta=meeting["braking_s"],
-                # Beside a very long dwell the paper's M would forbid the published times.
+                # M must be large enough to switch a constraint off at any gap. Beside a very long
+                # dwell, the paper's M would forbid the published times.
                 big_m=max(BIG_M, abs(meeting["gap_s"]) + reach_s + 1),
                 overlap=model.overlap[index],
                 overlaps=model.overlaps[index],

@@ -67,6 +67,7 @@ def run_step_in_threads(step: Step, pieces: list[Piece], deadline: float, seed: 
     def run_step(number: int) -> Piece:
         if not sizes[number]:
             return pieces[number]
+        # Its share of the work still to start, times the number of threads that run at once.
         share = min(1, worker_count() * sizes[number] / sum(sizes[number:]))
         own_deadline = deadline_for_share(share, deadline)
         return step(pieces[number], own_deadline, np.random.default_rng([seed, number]))
@@ -82,6 +83,7 @@ def call_with_deadline(
 
     This is needed because solvers overrun their own time limits, and building a model has none.
     """
+    # `call_in_child_process` ends its process when the event in `interruption` is set.
     late = threading.Event()
     timer = threading.Timer(deadline - _STOPPING_S - time.monotonic(), late.set)
     token = interruption.set(late)

@@ -24,10 +24,11 @@ from regen_model.runtime.tables import Flags, Ints
 
 
 def tighten(system: System) -> tuple[System, Ints]:
-    """Return a smaller, equivalent system, and each old node's number in it, or FIXED.
+    """Return a smaller, equivalent system, and each old node's number in it.
 
-    Zero shifts must be feasible. Bounds are propagated, nodes that move as one are merged, and
-    constraints that cannot bind and meetings that cannot overlap are dropped.
+    A node that cannot move gets the number FIXED. Zero shifts must be feasible. Bounds are
+    narrowed, nodes that move as one are merged, and constraints that no shifts could break are
+    dropped, as are meetings that cannot overlap.
     """
     system = merge_links(system)
     system, node = _merge_equal_nodes(propagate_bounds(system))
@@ -38,7 +39,11 @@ def tighten(system: System) -> tuple[System, Ints]:
 
 
 def propagate_bounds(system: System) -> System:
-    """Return the system with the narrowest bounds that its links imply."""
+    """Return the system with each shift's bounds narrowed as far as the links imply.
+
+    A link limits the difference between two shifts. If one event may be at most 5 s late, and a
+    link lets another be at most 3 s later still, then that one may be at most 8 s late.
+    """
     low, high = system.low.copy(), system.high.copy()
     _narrow_bounds(system.links, low, high)
     return system._replace(low=low, high=high)
@@ -59,14 +64,16 @@ def eliminate_nodes(system: System) -> tuple[System, Ints]:
     remains = np.ones(system.size + 1, dtype=np.bool_)
     rng = np.random.default_rng(0)
     while True:
-        ends = system.links[:, BOTH_NODES]
+        link_nodes = system.links[:, BOTH_NODES]
         chosen = (
-            only_in_links & remains & (np.bincount(ends.ravel(), minlength=len(only_in_links)) <= 2)
+            only_in_links
+            & remains
+            & (np.bincount(link_nodes.ravel(), minlength=len(only_in_links)) <= 2)
         )
         if not chosen.any():
             break
         # Two linked nodes cannot go in the same round, so one of them, drawn at random, waits.
-        neighbours = ends[chosen[ends].all(axis=1)]
+        neighbours = link_nodes[chosen[link_nodes].all(axis=1)]
         rank = rng.permutation(len(only_in_links))[neighbours]
         chosen[np.where(rank[:, 0] < rank[:, 1], neighbours[:, 0], neighbours[:, 1])] = False
         remains &= ~chosen
@@ -74,8 +81,9 @@ def eliminate_nodes(system: System) -> tuple[System, Ints]:
             merge_links(system._replace(links=_bypass_nodes(system.links, chosen)))
         )
     kept = np.flatnonzero(remains)
-    node = np.append(np.cumsum(remains[:-1]) - 1, FIXED)
-    return renumber_nodes(system, node, system.low[kept], system.high[kept]), kept
+    # Number the remaining nodes from 0. The last entry is FIXED's, and stays FIXED (-1).
+    new_number = np.append(np.cumsum(remains[:-1]) - 1, FIXED)
+    return renumber_nodes(system, new_number, system.low[kept], system.high[kept]), kept
 
 
 def _bypass_nodes(links: Ints, removed: Flags) -> Ints:
@@ -95,15 +103,19 @@ def _bypass_nodes(links: Ints, removed: Flags) -> Ints:
 
 
 def _reverse_links(links: Ints) -> Ints:
-    """Return the same links, each written from its other end."""
+    """Return the same links, each written from its other end.
+
+    A row (u, v, least, most) limits shift[v] - shift[u]. It becomes (v, u, -most, -least).
+    """
     return np.asarray(links[:, [TO_NODE, FROM_NODE, MOST, LEAST]] * (1, 1, -1, -1))
 
 
 def _drop_implied_links(system: System) -> System:
-    """Return the system without the links that its bounds already imply."""
+    """Return the system without the links that no shifts within their bounds could break."""
+    # A link requires least <= shift[v] - shift[u] <= most.
     u, v, least, most = system.links.T
-    binds = (least > system.low[v] - system.high[u]) | (most < system.high[v] - system.low[u])
-    return system._replace(links=system.links[binds])
+    can_break = (least > system.low[v] - system.high[u]) | (most < system.high[v] - system.low[u])
+    return system._replace(links=system.links[can_break])
 
 
 @kernel
@@ -143,10 +155,12 @@ def merge_links(system: System) -> System:
     keys = pair_keys(system, links[:, FROM_NODE], links[:, TO_NODE])
     order = np.argsort(keys, kind="stable")
     links = links[order]
+    # The links on one pair of nodes are now adjacent, and `starts` has the first of each pair's.
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     least = np.maximum.reduceat(links[:, LEAST], starts)
     most = np.minimum.reduceat(links[:, MOST], starts)
     links = rows(links[starts, BOTH_NODES], least, most)
+    # FIXED (-1) always has a shift of zero, so a link from it limits the other node's own shift.
     is_bound = links[:, FROM_NODE] == FIXED
     _, node, least, most = links[is_bound].T
     low, high = system.low.copy(), system.high.copy()
@@ -155,39 +169,53 @@ def merge_links(system: System) -> System:
 
 
 def _merge_equal_nodes(system: System) -> tuple[System, Ints]:
-    """Merge the nodes that equalities join, and drop those held at zero.
+    """Merge the nodes that must shift alike, and drop those that cannot move.
 
-    Return the new system and the new number of each node. Bounds must have been propagated, so that
-    merged nodes have the same ones.
+    Return the new system and the new number of each node, which is FIXED for those dropped. Bounds
+    must have been propagated, so that merged nodes have the same ones.
     """
+    # A link limits the difference of two shifts. Zero is always allowed, so equal limits mean that
+    # the two shifts are equal.
     is_equality = system.links[:, LEAST] == system.links[:, MOST]
     label = label_connected(system.size, system.links[is_equality, BOTH_NODES])
-    free = np.flatnonzero(system.low < system.high)
-    _, first, renumbered = np.unique(label[free], return_index=True, return_inverse=True)
-    node = np.full(system.size + 1, FIXED)
-    node[free] = renumbered
-    representative = np.append(free[first], FIXED)
+    movable = np.flatnonzero(system.low < system.high)
+    _, first, renumbered = np.unique(label[movable], return_index=True, return_inverse=True)
+    new_number = np.full(system.size + 1, FIXED)
+    new_number[movable] = renumbered
+    # Each new node takes its bounds from the first old node that it stands for.
+    representative = np.append(movable[first], FIXED)
     return renumber_nodes(
-        system, node, system.low[representative], system.high[representative]
-    ), node
+        system, new_number, system.low[representative], system.high[representative]
+    ), new_number
 
 
 def _orders_as_links(system: System) -> System:
-    """Return the system with a two-node limit (a link) for each of its four-node `orders`.
+    """Return the system with a link (a limit on two nodes) for each order (one on four).
 
-    An order keeps the dwell from node t to u ahead of the dwell from v to w. Even with both dwells
-    at their longest, that limits how early the arrival v may be, relative to the departure u.
-    Orders that the new link or the bounds already ensure are dropped.
+    An order keeps the middle of one train's dwell ahead of the middle of another's. Even with both
+    dwells at their longest, that limits how early the train behind may arrive, relative to the
+    departure of the train ahead. Orders that the new link or the bounds already ensure are dropped.
     """
-    t, u, v, w, lead = system.orders.T
-    first_least, first_most = difference_range(system, t, u)
-    second_least, second_most = difference_range(system, v, w)
-    least = -((lead + first_most + second_most) // 2)
-    least = np.maximum(least, system.low[v] - system.high[u])
-    slack_by_link = lead + 2 * least + first_least + second_least
-    slack_by_bounds = lead + system.low[v] + system.low[w] - system.high[t] - system.high[u]
-    implied = rows(u, v, least, np.full(len(u), NO_LIMIT_S))
+    # An order holds while its slack is not negative. That is `lead`, plus the two shifts of the
+    # train behind, less the two of the train ahead.
+    ahead_arrives, ahead_leaves, behind_arrives, behind_leaves, lead = system.orders.T
+    ahead_dwell_least, ahead_dwell_most = difference_range(system, ahead_arrives, ahead_leaves)
+    behind_dwell_least, behind_dwell_most = difference_range(system, behind_arrives, behind_leaves)
+    # The slack is also lead + both dwells' changes + 2 * (shift[behind_arrives] -
+    # shift[ahead_leaves]). `least` is the least that this last difference can be.
+    least = -((lead + ahead_dwell_most + behind_dwell_most) // 2)
+    least = np.maximum(least, system.low[behind_arrives] - system.high[ahead_leaves])
+    # The lowest that the slack can be, given the new link, and given only the bounds.
+    slack_by_link = lead + 2 * least + ahead_dwell_least + behind_dwell_least
+    slack_by_bounds = (
+        lead
+        + system.low[behind_arrives]
+        + system.low[behind_leaves]
+        - system.high[ahead_arrives]
+        - system.high[ahead_leaves]
+    )
+    new_links = rows(ahead_leaves, behind_arrives, least, np.full(len(ahead_leaves), NO_LIMIT_S))
     return system._replace(
-        links=np.concatenate([system.links, implied]),
+        links=np.concatenate([system.links, new_links]),
         orders=system.orders[np.maximum(slack_by_link, slack_by_bounds) < 0],
     )

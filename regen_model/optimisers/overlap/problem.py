@@ -67,11 +67,12 @@ class OverlapSolution:
 
 
 def build_overlap_problem(day: Day, rules: Rules, meetings: pl.DataFrame) -> OverlapProblem:
-    """Return the overlap problem of a day.
+    """Return a day's overlap problem: its events, the rules' windows on them, and its meetings.
 
-    The model cannot change a run or dwell in steps or a whole pattern at a time, so where the rules
-    ask for that, it keeps its published length.
+    The rules may let a run or dwell take only listed times, or change only together with those of
+    other trips. The model cannot express either, so such a run or dwell keeps its published length.
     """
+    # Once flattened, call c's arrival is event 2c and its departure is event 2c + 1.
     times = np.column_stack([ints(day.calls["arrival_s"]), ints(day.calls["departure_s"])])
     events = pl.DataFrame(
         {
@@ -83,6 +84,7 @@ def build_overlap_problem(day: Day, rules: Rules, meetings: pl.DataFrame) -> Ove
     )
     held_events = restricted_run_and_dwell_ends(day, rules)
     held = pl.col("family").is_in(["run", "dwell"]) & pl.col("to_event").is_in(held_events)
+    # `gap_s` is the published time between a window's events. Both limits at that hold it there.
     windows = rules.windows.with_columns(
         pl.when(held).then("gap_s").otherwise(name).alias(name) for name in ("low_s", "high_s")
     )
@@ -122,7 +124,10 @@ def build_solution(
 
 
 def movable_events(problem: OverlapProblem) -> Flags:
-    """Return for each event whether it may move, which is so if it has a `shift` window."""
+    """Return for each event (an arrival or a departure) whether it may move.
+
+    It may if the rules have a `shift` window for it, which says how far.
+    """
     movable = np.zeros(problem.events.height, dtype=np.bool_)
     limited = ints(problem.windows.filter(pl.col("family") == "shift")["to_event"])
     movable[limited[limited != FIXED]] = True
@@ -135,6 +140,8 @@ def is_feasible(problem: OverlapProblem, shifts: Ints) -> bool:
     In every meeting, the middle of the arriving train's dwell must also come no earlier than that
     of the leaving train's. That is the paper's (5) or (23).
     """
+    # By call: the shifts of its arrival (an even event) and its departure (the next, odd one).
+    # Their sum is twice the shift of the middle of its dwell, which avoids half seconds.
     double_midpoint = shifts[0::2] + shifts[1::2]
     double_midpoint_gap_s = (
         ints(problem.meetings["double_midpoint_gap_s"])

@@ -25,6 +25,7 @@ def split_orders(system: System, orders: Ints, arrivals_closer_s: Ints) -> Syste
     ahead_arrives, ahead_leaves, behind_arrives, behind_leaves, lead = orders.T
     arrivals_lead = np.clip(arrivals_closer_s, 0, lead)
     unlimited = np.full(len(lead), NO_LIMIT_S)
+    # A link (u, v, least, most) requires least <= shift[v] - shift[u] <= most.
     links = [
         system.links,
         rows(ahead_arrives, behind_arrives, -arrivals_lead, unlimited),
@@ -41,6 +42,7 @@ def repair(system: System, wanted: Ints) -> Ints:
     """
     system = propagate_bounds(system)
     while True:
+        # The latest shifts that keep every link and are no later than those wanted (within bounds).
         shifts = propagate_bounds(
             system._replace(high=np.clip(wanted, system.low, system.high))
         ).high
@@ -57,21 +59,24 @@ def repair(system: System, wanted: Ints) -> Ints:
 
 
 def round_to_whole_seconds(system: System, values: Floats) -> Ints:
-    """Round a solver's values to feasible shifts, and return the rounding that overlaps most.
+    """Return a solver's shifts rounded to feasible whole seconds, in the way that overlaps most.
 
-    All values are rounded up from the same fraction of a second, since that keeps every link. If
-    some are far from whole, three such fractions are tried.
+    Adding the same fraction to every value and rounding down keeps every whole-second limit on the
+    difference of two shifts. If some values are far from whole, three such fractions are tried.
     """
-    thresholds = (0.5,) if np.allclose(values, values.round(), atol=0.01) else (0.5, 0.25, 0.75)
-    candidates = [repair(system, np.floor(values + at).astype(np.int64)) for at in thresholds]
+    fractions = (0.5,) if np.allclose(values, values.round(), atol=0.01) else (0.5, 0.25, 0.75)
+    candidates = [
+        repair(system, np.floor(values + fraction).astype(np.int64)) for fraction in fractions
+    ]
     return max(candidates, key=lambda shifts: overlaps(system, shifts).sum())
 
 
 def complete_shifts(system: System, nodes: Ints, shifts: Ints) -> Ints:
     """Return shifts for all nodes, given those of `nodes`. The rest stay as near zero as they can.
 
-    The result keeps every link. The least possible shifts do, and so do the greatest and zero
-    shifts, and the median of three timetables that keep a link keeps it too.
+    The result keeps every link (a limit on the difference of two shifts). That is because it is the
+    median, node by node, of three timetables that each keep them: the earliest possible shifts, the
+    latest, and all zeros.
     """
     low, high = system.low.copy(), system.high.copy()
     low[nodes] = high[nodes] = shifts
@@ -87,6 +92,8 @@ def undo_needless_shifts(system: System, shifts: Ints) -> Ints:
     needed = system.meetings[overlaps(system, shifts) > 0, BOTH_NODES].ravel()
     while True:
         restored = complete_shifts(system, needed, shifts[needed])
+        # Moving back may put two trains' dwells out of order. Then their nodes keep their shifts
+        # too.
         broken = order_slack(system, restored) < 0
         if not broken.any():
             return restored

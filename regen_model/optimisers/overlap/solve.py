@@ -42,7 +42,8 @@ def solve_overlap(
 ) -> OverlapSolution:
     """Return the best shifts found within the time limit, which covers building the model.
 
-    The result is marked `short_of_cpu` if it is not proven, and the machine was too busy for it.
+    The result is marked `short_of_cpu` if it is not proven optimal, and other work on the machine
+    left it too little processor time.
     """
     # Pyomo is slow to import, and most processes that import this module never solve.
     from regen_model.optimisers.overlap.solvers import check_solver
@@ -80,6 +81,7 @@ def _verify_solution(
     Shifts that overlap no more than the published timetable are dropped. Without a valid bound,
     every meeting is taken to overlap for the whole of its shorter phase.
     """
+    # Drop the extra last entry that some callers' arrays have, for events that cannot move.
     shifts = shifts[: problem.events.height]
     if not is_feasible(problem, shifts):
         raise VerificationError("The overlap model's timetable breaks one of its own constraints")
@@ -87,6 +89,7 @@ def _verify_solution(
     published_s = int(overlaps_s(problem.meetings, np.zeros_like(shifts)).sum())
     if overlap_s <= published_s:
         shifts, overlap_s = np.zeros_like(shifts), published_s
+    # If `held`, the model froze times that the rules let change, so its bound may be too low.
     if bound_s is None or problem.held:
         bound_s = int(problem.meetings.select("accelerating_s", "braking_s").min_horizontal().sum())
     if bound_s < overlap_s:
@@ -103,7 +106,9 @@ def _cpu_time_s() -> float:
 @cache
 def compile_kernels() -> None:
     """Compile the kernels, or load them from disk, so that no time limit has to cover it."""
-    # The smallest problem: two nodes, with one link and one meeting between them.
+    # Run each step on a tiny problem: two nodes that may move by 1 s, and the entry for FIXED. One
+    # link (from, to, least, most) and one meeting (leaves, arrives, gap, accelerating, braking)
+    # join them.
     reach, trips = np.array([1, 1, 0]), np.arange(2)
     meetings = np.array([[0, 1, 1, 2, 2]])
     system = propagate_bounds(

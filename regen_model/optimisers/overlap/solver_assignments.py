@@ -43,9 +43,10 @@ class Assignment(NamedTuple):
 
 
 def solve_assignments(assignments: list[Assignment], solver: str, deadline: float) -> list[Piece]:
-    """Solve the assignments in order, and return their pieces.
+    """Solve the assignments in order, and return each one's piece of the problem, improved.
 
-    Each gets a share of the remaining time in proportion to its meetings.
+    Each gets a share of the remaining time in proportion to its meetings. One that is to be solved
+    whole first goes to the heuristics, so that the solver has a better start.
     """
     done = []
     for number, (piece, window_meetings, seed) in enumerate(assignments):
@@ -68,6 +69,8 @@ def solve_whole_piece(piece: Piece, solver: str, deadline: float, seed: int) -> 
     """
     if piece.proven or time.monotonic() >= deadline:
         return piece
+    # Count shifts from the best so far, so that the solver's start, all zeros, is that timetable.
+    # Then shrink the system. `node` and `kept` map the answer back through those two steps.
     from_best = subsystem(piece.system, np.ones(piece.system.size, dtype=np.bool_), piece.shifts)
     tightened, node = tighten(from_best)
     system, kept = eliminate_nodes(tightened)
@@ -82,7 +85,8 @@ def solve_whole_piece(piece: Piece, solver: str, deadline: float, seed: int) -> 
     )
     if answer.bound_s is None:
         return piece
-    # The reduced system leaves out constant overlap, so only its gap carries over to the piece.
+    # Shrinking can leave out overlap that is constant, so the solver's bound is not the piece's.
+    # Only the distance from its solution to its bound carries over.
     gap_s = answer.bound_s - int(overlaps(system, answer.shifts).sum())
     return piece._replace(bound_s=min(piece.bound_s, piece.overlap_s + gap_s))
 

@@ -115,6 +115,7 @@ def solve_model(
         overlap_s = overlaps(system, shifts).sum()
         # A bound below a timetable in hand can only come of the solver's numerical trouble.
         if outcome.bound is not None and overlap_s <= outcome.bound + _TOLERANCE_S < math.inf:
+            # Overlap is in whole seconds, so the bound can be rounded down.
             proved_s = math.floor(outcome.bound + _TOLERANCE_S)
             bound_s = proved_s if bound_s is None else min(bound_s, proved_s)
         if not outcome.finished or bound_s == overlap_s:
@@ -167,6 +168,7 @@ def _run_current(
     # Handing the model over takes time that the solver's own clock leaves out.
     if solver.is_persistent():
         solver.set_instance(model)
+    # The model has not changed since, so Pyomo need not search it for changes.
     if "auto_updates" in solver.config:
         for update in solver.config.auto_updates:
             solver.config.auto_updates[update] = False
@@ -187,6 +189,7 @@ def _run_current(
         result.solution_loader.load_vars()
     finished = result.termination_condition == TerminationCondition.convergenceCriteriaSatisfied
     bound_is_valid = finished or result.termination_condition == TerminationCondition.maxTimeLimit
+    # Each solver has its own name for its count of branch-and-bound nodes.
     counts = (
         result.extra_info.value().get(key) for key in ("mip_node_count", "NNodes", "NodeCount")
     )
@@ -218,5 +221,7 @@ def _run_older(name: str, model: Any, deadline: float, warm_start: bool) -> Solv
     model.solutions.load_from(result)
     objective = next(model.component_data_objects(pyo.Objective))
     value = pyo.value(objective)
+    # "Optimal" allows a small gap, so the bound lies that far beyond the value. `sense` is 1 when
+    # minimising and -1 when maximising.
     bound = value - objective.sense * abs(value) * _USUAL_RELATIVE_GAP
     return SolverOutcome(True, finished, bound if finished else None, 0)

@@ -25,16 +25,20 @@ def split_problem(problem: OverlapProblem, part: int, parts: int) -> OverlapProb
     """
     if not 0 <= part < parts:
         raise ValueError(f"there is no part {part} of {parts}, counting from zero")
+    # `node` maps each event to its node. Nodes that constraints or meetings connect share a
+    # `label`, and must go to the same part.
     system, node = tighten(build_system(problem))
     label = label_components(system)
     counts = meetings_per_component(system, label)
     part_of_label = np.zeros(len(counts), dtype=np.int64)
     for number, labels in enumerate(partition_evenly(counts.tolist(), parts)):
         part_of_label[labels] = number
+    # An event that cannot move has the node FIXED (-1), and so gets the appended part -1: none.
     part_of_event = np.append(part_of_label[label], -1)[node]
 
-    # A meeting goes to the part of one of its four events that can move, and later ones in this
-    # list win. If another of them lies in a different part, it cannot affect the meeting.
+    # A meeting goes to the part of one of its four events that can move, and later ones in the loop
+    # win. If another of them lies in a different part, it cannot affect the meeting. A call's
+    # arrival is event 2 * call, and its departure is the next.
     leaving = 2 * ints(problem.meetings["leaving_call"])
     arriving = 2 * ints(problem.meetings["arriving_call"])
     part_of_meeting = np.zeros(problem.meetings.height, dtype=np.int64)

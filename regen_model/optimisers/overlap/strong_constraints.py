@@ -37,18 +37,31 @@ class MeetingTerms(NamedTuple):
 
 
 def within_phases(meeting: MeetingTerms) -> Any:
-    """(9), (10): sigma <= best * lambda, where best is at most alpha and beta."""
+    """Limit the overlap to the most that the meeting can have, or to 0 if `overlaps` is 0.
+
+    This replaces the paper's (9) and (10): sigma <= best * lambda. `best` is no longer than the
+    acceleration or the braking.
+    """
     return meeting.overlap <= meeting.best * meeting.overlaps
 
 
 def after_braking_starts(meeting: MeetingTerms) -> Any:
-    """(11): sigma <= alpha + beta - g + M (1 - lambda), M = max(0, most g - alpha - beta)."""
+    """Limit the overlap to the time from the braking's start to the acceleration's end.
+
+    The paper's (11): sigma <= alpha + beta - g + M (1 - lambda). The gap g runs from the
+    acceleration's start to the braking's end, and alpha + beta is their total length. When lambda
+    (`overlaps`) is 0, M = max(0, most g - alpha - beta) is just enough to allow every gap.
+    """
     slack = max(0, meeting.most_gap - meeting.both_phases) * (1 - meeting.overlaps)
     return meeting.overlap <= meeting.both_phases - meeting.gap + slack
 
 
 def before_braking_ends(meeting: MeetingTerms) -> Any:
-    """(12): sigma <= g + M (1 - lambda), M = max(0, -least g)."""
+    """Limit the overlap to the gap g, from the acceleration's start to the braking's end.
+
+    The paper's (12): sigma <= g + M (1 - lambda). When lambda (`overlaps`) is 0, the phases need
+    not meet, and M = max(0, -least g) is just enough to allow every gap.
+    """
     return meeting.overlap <= meeting.gap + max(0, -meeting.least_gap) * (1 - meeting.overlaps)
 
 
@@ -78,19 +91,29 @@ def rule_windows(system: System, shift: list[Any]) -> list[Any]:
 
 
 def keeps_order(system: System, shift: list[Any]) -> list[Any]:
-    """(5), (23): the dwells of a meeting keep their order. Only where no link implies it."""
+    """Return constraints that keep the middle of one train's dwell ahead of another's.
+
+    These are the paper's (5) and (23). `lead` is twice the published time between the two middles,
+    and `shift` has each node's variable.
+    """
     return [
-        shift[t] + shift[u] - shift[v] - shift[w] <= lead
-        for t, u, v, w, lead in system.orders.tolist()
+        shift[ahead_arrives] + shift[ahead_leaves] - shift[behind_arrives] - shift[behind_leaves]
+        <= lead
+        for ahead_arrives, ahead_leaves, behind_arrives, behind_leaves, lead in (
+            system.orders.tolist()
+        )
     ]
 
 
 def strong_model(system: System, names: Ints) -> Any:
     """Return the system as a Pyomo model that maximises overlap, with its values at zero shifts.
 
-    `shift` is indexed by `names`, which has one number for each node.
+    `shift` is indexed by `names`, which has one number for each node. `overlap` is each meeting's
+    seconds of overlap. Only a meeting whose phases can miss each other has the binary `overlaps`,
+    and for the others it is the constant 1.
     """
     model = pyo.ConcreteModel("overlap")
+    # The bounds' last entry is for FIXED, the events that cannot move, and gets no variable.
     limits = zip(system.low[:-1].tolist(), system.high[:-1].tolist(), strict=True)
     bounds = dict(zip(names.tolist(), limits, strict=True))
     model.shift = pyo.Var(list(bounds), bounds=bounds, initialize=0)
@@ -112,13 +135,13 @@ def strong_model(system: System, names: Ints) -> Any:
     table = np.column_stack([system.meetings, *gap_range(system), best_overlaps(system)])
     meetings = []
     for index, row in enumerate(table.tolist()):
-        leaves, arrives, gap, alpha, beta, least, most, best = row
+        leaves, arrives, gap, accelerating_s, braking_s, least, most, best = row
         meetings.append(
             MeetingTerms(
                 gap=gap + shift[arrives] - shift[leaves],
                 least_gap=least,
                 most_gap=most,
-                both_phases=alpha + beta,
+                both_phases=accelerating_s + braking_s,
                 best=best,
                 overlap=model.overlap[index],
                 overlaps=binaries.get(index, 1),

@@ -85,18 +85,24 @@ class Reduction(NamedTuple):
 
 def reduce_problem(problem: OverlapProblem) -> Reduction:
     """Return a smaller problem with the same optimum, and how its nodes map back to the events."""
-    tightened, node = tighten(build_system(problem))
+    tightened, node_of_event = tighten(build_system(problem))
     system, kept = eliminate_nodes(tightened)
-    numbers, first_events = np.unique(node, return_index=True)
+    # Each remaining node is represented by its first event. FIXED stands for the events that cannot
+    # move: it is the last entry of `kept` and of `node_of_event`, which `[:-1]` drops.
+    numbers, first_events = np.unique(node_of_event, return_index=True)
     events = first_events[numbers != FIXED][kept[:-1]]
     trips, times_s = ints(problem.events["trip"]), ints(problem.events["time_s"])
     return Reduction(
-        _new_piece(system, kept[:-1], trips[events], times_s[events]), tightened, node[:-1], events
+        _new_piece(system, kept[:-1], trips[events], times_s[events]),
+        tightened,
+        node_of_event[:-1],
+        events,
     )
 
 
 def event_shifts(reduction: Reduction, shifts: Ints) -> Ints:
     """Return a shift for every event, given feasible shifts of the reduced system."""
+    # Fill in the nodes that the reduction removed. The last shift is FIXED's zero, and no node's.
     every_node = complete_shifts(reduction.tightened, reduction.whole.nodes, shifts[:-1])
     return undo_needless_shifts(reduction.tightened, every_node)[reduction.node_of_event]
 
@@ -108,15 +114,16 @@ def independent_pieces(whole: Piece) -> list[Piece]:
     no meeting are in none.
     """
     label = label_components(whole.system)
-    counts = meetings_per_component(whole.system, label)
+    meeting_counts = meetings_per_component(whole.system, label)
     enough = max(_LEAST_MEETINGS, whole.size // _MOST_PIECES)
-    piece_of_component = np.full(len(counts), -1)
+    # A component is a connected set of nodes. One without meetings keeps -1, for no piece.
+    piece_of_component = np.full(len(meeting_counts), -1)
     meetings_by_piece: list[int] = []
-    for component in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
+    for component in np.argsort(-meeting_counts, kind="stable")[: np.count_nonzero(meeting_counts)]:
         if not meetings_by_piece or meetings_by_piece[-1] >= enough:
             meetings_by_piece.append(0)
         piece_of_component[component] = len(meetings_by_piece) - 1
-        meetings_by_piece[-1] += counts[component]
+        meetings_by_piece[-1] += meeting_counts[component]
     piece_of_node = piece_of_component[label]
     return [cut_section(whole, piece_of_node == number) for number in range(len(meetings_by_piece))]
 
@@ -128,6 +135,7 @@ def overlap_outside_s(whole: Piece, pieces: list[Piece]) -> int:
 
 def meetings_per_component(system: System, label: Ints) -> Ints:
     """Return how many meetings each component has, given each node's component label."""
+    # Count each meeting at a node that can move. Any other is FIXED (-1), so `max` passes it over.
     node = system.meetings[:, BOTH_NODES].max(axis=1)
     return np.bincount(label[node[node != FIXED]], minlength=label.max(initial=-1) + 1)
 
@@ -148,9 +156,10 @@ def merge_sections(piece: Piece, sections: list[Piece]) -> Piece:
     constraint.
     """
     shifts = piece.shifts.copy()
-    for each in sections:
-        shifts[each.nodes] += each.shifts[:-1]
-    branch_nodes = piece.branch_nodes + sum(each.branch_nodes for each in sections)
+    for section in sections:
+        # The last shift is the zero of FIXED, which is no node of the section.
+        shifts[section.nodes] += section.shifts[:-1]
+    branch_nodes = piece.branch_nodes + sum(section.branch_nodes for section in sections)
     return piece._replace(shifts=shifts, branch_nodes=branch_nodes)
 
 
@@ -165,6 +174,8 @@ def time_windows(piece: Piece, meetings: int, rng: np.random.Generator) -> Itera
 
     The windows cover the piece, and each shares half its meetings with the next.
     """
+    # Each window's first meeting, counted in order of time. A random negative offset makes the
+    # boundaries differ from call to call.
     starts = rng.integers(-meetings // 2, 0) + np.arange(0, piece.size + 1, meetings // 2)
     times_s = _meeting_times_s(piece)
     for start in rng.permutation(starts[starts < piece.size]):
@@ -181,6 +192,8 @@ def time_spans(piece: Piece, count: int, rng: np.random.Generator) -> list[Piece
     # Each cut is moved at random by up to a tenth of a span, so that the held nodes vary.
     cuts = (np.arange(1, count) + rng.uniform(-0.1, 0.1, count - 1)) * piece.size / count
     span = np.searchsorted(_meeting_times_s(piece)[cuts.astype(np.int64)], piece.times_s)
+    # By node: the number of its span. The last entry, for FIXED, is later than every span, so that
+    # an event which cannot move never causes another to be held.
     span = np.append(span, count)
     held = np.zeros(len(span), dtype=np.bool_)
     system = piece.system
@@ -193,6 +206,7 @@ def time_spans(piece: Piece, count: int, rng: np.random.Generator) -> list[Piece
 
 def _meeting_times_s(piece: Piece) -> Ints:
     """Return the published time of one movable node of each meeting, in order of time."""
+    # An end that cannot move is FIXED (-1), so `max` picks a movable one.
     return np.sort(piece.times_s[piece.system.meetings[:, BOTH_NODES].max(axis=1)])
 
 

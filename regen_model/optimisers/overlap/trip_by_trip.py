@@ -75,12 +75,14 @@ def index_by_node(system: System, trips: Ints) -> RowsByNode:
         kept = np.argsort(node, kind="stable")[np.count_nonzero(node < 0) :]
         return rows(table[kept]), offsets(np.bincount(node[kept], minlength=system.size))
 
-    # Each link and meeting is listed at both its nodes, and each order at all four.
+    # Each link and meeting is listed at both its nodes, and each order at all four. A link says
+    # least <= shift[v] - shift[u] <= most, so seen from u its limits are negated and swapped.
     u, v, least, most = system.links.T
     links, links_at = group_by_node(
         np.append(v, u), np.concatenate([rows(u, least, most), rows(v, -most, -least)])
     )
     leaves, arrives = system.meetings[:, BOTH_NODES].T
+    # A later arrival widens a meeting's gap (1), and a later departure narrows it (-1).
     signs = np.repeat([1, -1], len(system.meetings))
     meetings, meetings_at = group_by_node(
         np.append(arrives, leaves),
@@ -108,9 +110,11 @@ def index_by_node(system: System, trips: Ints) -> RowsByNode:
 def improve_each_trip(by_node: RowsByNode, shifts: Ints, seed: int) -> None:
     """Give each trip in turn the shifts that overlap most, changing feasible `shifts` in place.
 
-    A path cannot express a constraint between distant nodes of one trip, such as the journey time,
-    so one of the two is pinned. The pinned nodes either stay or all move by one random offset,
-    whichever is better. Ties are broken at random, which lets trips make room.
+    The best shifts are found by dynamic programming along the trip's nodes (its arrivals and
+    departures). That can keep only rules between one node and the next. For a rule between distant
+    nodes, such as the journey time, one of the two is pinned: its shift is decided beforehand. The
+    pinned nodes either stay or all move by one random offset, whichever is better. Ties are broken
+    at random, which lets trips make room for each other.
     """
     np.random.seed(seed)
     most_nodes, most_shifts = 1, 1
@@ -118,6 +122,8 @@ def improve_each_trip(by_node: RowsByNode, shifts: Ints, seed: int) -> None:
         most_nodes = max(most_nodes, by_node.starts[trip + 1] - by_node.starts[trip])
     for node in range(len(shifts)):
         most_shifts = max(most_shifts, by_node.high[node] - by_node.low[node] + 1)
+    # Seconds of overlap by node of one trip and by shift. `staying` and `moving` are copies for the
+    # two choices: the pinned nodes stay, or they move by `offset`.
     gains = np.empty((most_nodes, most_shifts), dtype=np.int64)
     staying, moving = np.empty_like(gains), np.empty_like(gains)
     queue = np.empty(most_shifts, dtype=np.int64)
@@ -158,10 +164,13 @@ def _fill_gains(by_node: RowsByNode, shifts: Ints, first: int, end: int, gains: 
             other, sign = meetings[row, _OTHER_NODE], meetings[row, _SIGN]
             if first <= other < end:
                 continue
+            # The time from the start of the acceleration to the end of the braking, at state 0.
+            # `sign` is 1 if this node is the arrival, and -1 if it is the departure.
             gap = meetings[row, GAP] + sign * (low - shifts[other])
             both_phases = meetings[row, ACCELERATING] + meetings[row, BRAKING]
             peak = min(meetings[row, ACCELERATING], meetings[row, BRAKING])
-            # The trapezoid is symmetric, so it can always be read from left to right.
+            # As the gap grows from 0 to `both_phases`, overlap rises, stays at `peak` and falls.
+            # That is symmetric, so a departure's gap is mirrored, to grow with the state too.
             gap = gap if sign > 0 else both_phases - gap
             for state in range(max(0, 1 - gap), min(states, both_phases - gap)):
                 gains[node - first, state] += min(gap + state, both_phases - gap - state, peak)
@@ -189,6 +198,7 @@ def _mask_forbidden(
     any_pinned = False
     for node in range(first, end):
         low, high, pinned = by_node.low[node], by_node.high[node], False
+        # A link limits this node's shift less the other's, so it narrows `low` and `high`.
         for row in range(by_node.links_at[node], by_node.links_at[node + 1]):
             other = links[row, _OTHER_NODE]
             other_shift = shifts[other]
@@ -199,6 +209,7 @@ def _mask_forbidden(
                 if (node < other) == pin_earlier:
                     pinned = True
                     continue
+                # The other node is the pinned one.
                 other_shift += offset
             low, high = (
                 max(low, other_shift + links[row, _LINK_LEAST]),
@@ -208,7 +219,8 @@ def _mask_forbidden(
             pinned |= first <= by_node.meetings[row, _OTHER_NODE] < end
         # An order keeps one train's dwell ahead of another's, and has four nodes.
         for row in range(by_node.orders_at[node], by_node.orders_at[node + 1]):
-            # The trip's nodes share the slack equally.
+            # The slack is how far the four shifts may close up in total. The `sharing` nodes that
+            # are in this trip each get an equal part, so they can move independently.
             slack, sharing = orders[row, LEAD], 0
             for place in range(4):
                 slack += shifts[orders[row, place]] * (1 if place >= _BEHIND_ARRIVES else -1)
@@ -220,6 +232,7 @@ def _mask_forbidden(
         if pinned:
             low, high = max(low, shifts[node] + offset), min(high, shifts[node] + offset)
             any_pinned = True
+        # From shifts to states.
         low, high = low - by_node.low[node], high - by_node.low[node]
         for state in range(by_node.high[node] - by_node.low[node] + 1):
             allowed[node - first, state] = (
@@ -237,7 +250,9 @@ def _accumulate_gains(by_node: RowsByNode, first: int, end: int, gains: Ints, qu
     working space.
     """
     for node in range(first + 1, end):
-        at = node - first
+        position = node - first
+        # The limits on this node's shift less that of the node before. That difference is also
+        # state - the state before + lowest_apart.
         least, most = by_node.steps[node, _STEP_LEAST], by_node.steps[node, _STEP_MOST]
         lowest_apart = by_node.low[node] - by_node.low[node - 1]
         states_before = by_node.high[node - 1] - by_node.low[node - 1] + 1
@@ -246,13 +261,18 @@ def _accumulate_gains(by_node: RowsByNode, first: int, end: int, gains: Ints, qu
         head = tail = entered = 0
         for state in range(by_node.high[node] - by_node.low[node] + 1):
             while entered < states_before and entered <= state + lowest_apart - least:
-                while tail > head and gains[at - 1, queue[tail - 1]] <= gains[at - 1, entered]:
+                while (
+                    tail > head
+                    and gains[position - 1, queue[tail - 1]] <= gains[position - 1, entered]
+                ):
                     tail -= 1
                 queue[tail] = entered
                 tail, entered = tail + 1, entered + 1
             while head < tail and queue[head] < state + lowest_apart - most:
                 head += 1
-            gains[at, state] += gains[at - 1, queue[head]] if head < tail else _FORBIDDEN
+            gains[position, state] += (
+                gains[position - 1, queue[head]] if head < tail else _FORBIDDEN
+            )
     best = _FORBIDDEN
     for state in range(by_node.high[end - 1] - by_node.low[end - 1] + 1):
         best = max(best, gains[end - 1 - first, state])

@@ -69,9 +69,10 @@ def solve_literal(
 def solve_strong(
     problem: OverlapProblem, solver: str, deadline: float, seed: int, report: Callable[[str], None]
 ) -> tuple[Answer, ModelSize]:
-    """Solve the strong form piece by piece, and return its answer and size.
+    """Solve the strong form, the paper's model made faster, and return its answer and size.
 
-    The answer has a shift for each event. `report` is told the progress after each step.
+    The problem is shrunk, and split into independent pieces that are improved step by step. The
+    answer has a shift for each event. `report` is told the progress after each step.
     """
     started = time.monotonic()
     reduction = reduce_problem(problem)
@@ -99,6 +100,7 @@ def _improve_in_steps(
     started = time.monotonic()
     for step, share in HEURISTIC_STEPS:
         step_deadline = started + share * (deadline - started)
+        # The first step is made however late it is, so that there is always some improvement.
         if step is improve_trip_by_trip or time.monotonic() < step_deadline:
             pieces = run_step_in_threads(step, pieces, step_deadline, int(rng.integers(2**31)))
             yield pieces
@@ -110,7 +112,8 @@ def _improve_in_steps(
             return
         pieces = _solver_round(pieces, window_meetings, solver, deadline, in_process, rng)
         yield pieces
-        # Each piece has had two turns as a whole, so another round would only repeat them.
+        # A piece is solved whole once it fits in _WHOLE_WINDOWS windows. At twice that window size
+        # every piece has had two such turns, and another round would only repeat them.
         largest = max(piece.size for piece in unproven)
         if window_meetings >= 2 * max(_FIRST_WINDOW_MEETINGS, largest / _WHOLE_WINDOWS):
             return
@@ -145,6 +148,7 @@ def _solver_round(
             solver,
             _solver_deadline(deadline),
         )
+        # A process that died or was late returns None, and its pieces stay as they were.
         return done or [assignment.piece for assignment in work]
 
     # Each worker has a queue. Its smallest go first, and leave their spare time to the larger.
@@ -163,6 +167,7 @@ def _solver_round(
     for queue, done in zip(queues, results, strict=True):
         for item, result in zip(queue, done, strict=True):
             number = piece_numbers[item]
+            # The result is either the whole piece, or one span of time that was cut from it.
             if assignments[item].window_meetings is None:
                 pieces[number] = result
             else:
@@ -185,6 +190,7 @@ def _list_assignments(
             continue
         most_windows = _NEARLY_PROVEN_WINDOWS if piece.nearly_proven else _WHOLE_WINDOWS
         if piece.size <= most_windows * window_meetings:
+            # No window size means that the piece is solved whole.
             parts, window = [piece], None
         else:
             spans = math.ceil(worker_count() * piece.size / unproven_meetings)

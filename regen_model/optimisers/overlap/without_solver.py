@@ -32,7 +32,11 @@ _BOUNDING_ROUNDS = 20
 
 
 def solve_without_solver(problem: OverlapProblem, seed: int) -> tuple[Ints, int, ModelSize]:
-    """Return a shift for each event, a bound on the overlap, and the strong form's size."""
+    """Return a shift for each event, an upper bound on the overlap, and the model's size.
+
+    The problem is shrunk and split into independent pieces. Each is improved trip by trip, and then
+    by message passing unless the problem is too large for that.
+    """
     reduction = reduce_problem(problem)
     rng = np.random.default_rng(seed)
     pieces = independent_pieces(reduction.whole)
