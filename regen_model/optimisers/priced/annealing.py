@@ -71,9 +71,10 @@ def anneal_priced(
 
 
 def _temperatures_kj(problem: PricedProblem) -> list[float]:
-    """Return each round's temperature, the size of its noise: 0, a fall from hot to 0, then 0, 0.
+    """Return each round's temperature, which is the size of the random noise added to its costs.
 
-    Without meetings the costs are convex, and the cooling is left out.
+    One round without noise comes first, then a steady fall from hot to 0, and then two more without
+    noise. With no meetings the costs are convex, so noise cannot help and the fall is left out.
     """
     meetings = problem.meetings
     cooling_kj = []
@@ -111,6 +112,7 @@ def _allot_all(meetings: PricedMeetings, shifts: Ints, allotted_s: Floats, free_
 def _gap_s(meetings: PricedMeetings, shifts: Ints, meeting: int) -> int:
     """Return the time from the start of a meeting's acceleration to the end of its braking."""
     leaves, arrives = meetings.rows[meeting, LEAVING_NODE], meetings.rows[meeting, ARRIVING_NODE]
+    # A negative node is FIXED: a phase that cannot move, whose shift is zero.
     moved_s = (shifts[arrives] if arrives >= 0 else 0) - (shifts[leaves] if leaves >= 0 else 0)
     return int(meetings.rows[meeting, GAP] + moved_s)
 
@@ -132,6 +134,8 @@ def _allot(
     accelerating, braking = meetings.phases[meeting, 0], meetings.phases[meeting, 1]
     gap_s = _gap_s(meetings, shifts, meeting)
     both_phases_s = meetings.rows[meeting, ACCELERATING] + meetings.rows[meeting, BRAKING]
+    # The gap runs from the acceleration's start to the braking's end. This is negative if they
+    # miss, and may exceed the shorter phase, but `available_s` never does.
     overlap_s = min(gap_s, both_phases_s - gap_s)
     available_s = min(free_s[accelerating], free_s[braking]) + allotted_s[meeting]
     wanted_s = max(min(overlap_s, available_s), 0.0) if take_again else 0.0
@@ -187,17 +191,24 @@ def _move_each_leg(
     """
     for leg in range(len(legs)):
         first_run = legs[leg, FIRST_RUN]
+        # Run r has two variables: 2r for its departure and 2r + 1 for its arrival. The acceleration
+        # and the braking that move with them have the same numbers, as phases.
         count = 2 * (legs[leg, END_RUN] - legs[leg, FIRST_RUN])
+        # List the allowed shifts with their costs, and then take off the energy that each reuses.
+        # `next_in_group` leads from this range to each other that must move alike.
         build_move_graph(chains, costs, shifts, first_run, count, move, temperature_kj)
         while first_run != END_OF_GROUP:
-            for i in range(count):
-                _credit_reuse(meetings, shifts, allotted_s, free_s, 2 * first_run + i, move, i)
+            for position in range(count):
+                _credit_reuse(
+                    meetings, shifts, allotted_s, free_s, 2 * first_run + position, move, position
+                )
             first_run = chains.next_in_group[first_run]
         first_run = legs[leg, FIRST_RUN]
+        # This leaves the cheapest change of each shift in `move.change`.
         choose_path(chains, costs, first_run, count, move, tries)
         while first_run != END_OF_GROUP:
-            for i in range(count):
-                shifts[2 * first_run + i] += move.change[i]
+            for position in range(count):
+                shifts[2 * first_run + position] += move.change[position]
             # Free all the seconds first, so that the best meetings get first choice of them.
             for take_again in (False, True):
                 for entry in range(
@@ -227,13 +238,15 @@ def _credit_reuse(
     """
     remaining_s = broadcast(meetings.length_s[phase])
     reused_kj = broadcast(0.0)
-    # A later braking (an odd phase) widens the gap, and a later acceleration narrows it.
+    # Lane k stands for changing the shift by `move.base[i]` + k seconds. A later braking (an odd
+    # phase) widens the gap from acceleration to braking, and a later acceleration narrows it.
     gap_change_s = (load(LANE_NUMBERS, 0) + move.base[i]) * (1.0 if phase % 2 else -1.0)
     for entry in range(meetings.starts[phase], meetings.starts[phase + 1]):
         meeting = meetings.by_phase[entry]
         gap_s = gap_change_s + _gap_s(meetings, shifts, meeting)
         both_phases_s = meetings.rows[meeting, ACCELERATING] + meetings.rows[meeting, BRAKING]
         overlap_s = lane_min(gap_s, broadcast(both_phases_s) - gap_s)
+        # The other train's phase. Column 0 is a meeting's acceleration, and column 1 its braking.
         partner = meetings.phases[meeting, 1 - phase % 2]
         partner_free_s = free_s[partner] + allotted_s[meeting]
         taken_s = lane_max(

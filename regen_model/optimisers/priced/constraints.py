@@ -26,9 +26,11 @@ def priced_model(
 ) -> tuple[Any, Ints]:
     """Return a Pyomo model that moves the variables `inside`, and the numbers of its meetings.
 
-    Its `shift` variables count from `shifts`, and all its variables start at that timetable. Its
-    objective is the whole problem's, in kWh.
+    A variable is the shift of a run's departure or arrival, and `inside` is a mask over them. The
+    model's `shift` variables count from `shifts`. It starts at that timetable, with the overlap
+    that `allotted_s` gives each meeting. Its objective is the whole problem's, in kWh.
     """
+    # The extra last entry, here and in `padded`, is for the index FIXED (-1): what cannot move.
     moving = np.append(inside, False)
     all_rows = problem.meetings.rows
     # The whole model also holds the meetings that cannot move, since one of those may be allotted
@@ -40,6 +42,7 @@ def priced_model(
     # Count the meetings' gaps from `shifts`, and number their nodes as the subsystem does.
     rows[:, GAP] += padded[rows[:, ARRIVING_NODE]] - padded[rows[:, LEAVING_NODE]]
     rows[:, BOTH_NODES] = np.where(moving, np.cumsum(moving) - 1, FIXED)[rows[:, BOTH_NODES]]
+    # Reuse the overlap model's constraints, but replace its objective with energy.
     model = strong_model(system._replace(meetings=rows), np.flatnonzero(inside))
     model.name = "priced"
     model.del_component(model.total_overlap)
@@ -67,9 +70,9 @@ def priced_model(
     costs = problem.costs
     constant_kj = _cost_outside_kj(problem, changing, meetings, shifts, allotted_s)
     auxiliaries_kj = pyo.quicksum(
-        float(costs.added_second_kj[v]) * each
-        for v, each in steps.items()
-        if costs.added_second_kj[v]
+        float(costs.added_second_kj[variable]) * change_s
+        for variable, change_s in steps.items()
+        if costs.added_second_kj[variable]
     )
     reused_kw = problem.meetings.reused_kw[meetings].tolist()
     reused_kj = pyo.quicksum(
@@ -91,11 +94,14 @@ def _cost_outside_kj(
     lists the meetings that are. The rest are priced at `shifts` and `allotted_s`.
     """
     costs = problem.costs
+    # By variable: the change of the run or dwell that ends at it. Odd variables are arrivals, so
+    # `[1::2]` picks the runs.
     steps_s = np.diff(shifts, prepend=0)
     held = np.ones(len(allotted_s), np.bool_)
     held[meetings] = False
     auxiliaries_kj = steps_s[~changing] @ costs.added_second_kj[~changing]
     reused_kj = allotted_s[held] @ problem.meetings.reused_kw[held]
+    # `unchanged_at` is where each run's published time lies in the table of costs.
     runs_kj = costs.change_kj[costs.unchanged_at + steps_s[1::2]][~changing[1::2]].sum(
         dtype=np.float64
     )
@@ -103,9 +109,11 @@ def _cost_outside_kj(
 
 
 def _run_options(problem: PricedProblem, run: int) -> tuple[Ints, Floats]:
-    """Return the changes of time that a run may make, and the cost of each in kWh."""
+    """Return the seconds by which a run's time may change, and the cost of each change in kWh."""
     chains, costs = problem.variables.chains, problem.costs
+    # Variable 2 * run is the run's departure, and the step from it to the next is the run itself.
     changes_s = np.arange(chains.step_low[2 * run], chains.step_high[2 * run] + 1)
+    # `unchanged_at` is where the run's published time lies in the table of costs.
     cost_kj = costs.change_kj[costs.unchanged_at[run] + changes_s].astype(np.float64)
     return changes_s[cost_kj < FORBIDDEN_KJ], cost_kj[cost_kj < FORBIDDEN_KJ] / KJ_PER_KWH
 
@@ -113,14 +121,16 @@ def _run_options(problem: PricedProblem, run: int) -> tuple[Ints, Floats]:
 def run_cost(
     model: Any, problem: PricedProblem, runs: list[int], steps: dict[int, Any]
 ) -> list[Any]:
-    """Return constraints: a run's energy >= each line through the costs of two adjacent times.
+    """Return constraints that make `run_kwh` at least each run's cost at its chosen run time.
 
-    The cost is convex, so the highest of these lines is the run's energy. `steps` has, by variable,
-    the change of the run or dwell that ends at it.
+    Each is a straight line through the costs of two adjacent times. The cost is convex, so the
+    highest of these lines is the run's cost. `steps[2 * run + 1]` is the change of the run's time,
+    as an expression in the model's variables.
     """
     lines = []
     for run in runs:
         changes_s, kwh = _run_options(problem, run)
+        # A run with only one allowed time gets one level line.
         slopes = (np.diff(kwh) / np.diff(changes_s)).tolist() or [0.0]
         lines += [
             model.run_kwh[run] >= at_kwh + slope * (steps[2 * run + 1] - at_s)
@@ -132,26 +142,32 @@ def run_cost(
 def drivable_times(
     model: Any, problem: PricedProblem, runs: list[int], steps: dict[int, Any], shifts: Ints
 ) -> list[Any]:
-    """Return constraints that hold a run to its listed times: change = sum of c y, sum of y = 1.
+    """Return constraints that hold a run to its listed times, where the rules allow only some.
 
-    Each allowed change c has a binary y, which is added to the model as `takes[run, c]`. `steps`
-    has, by variable, the change of the run or dwell that ends at it.
+    The model gets a binary `takes[run, change_s]` for each allowed change of the run's time.
+    Exactly one of a run's binaries is 1, and the run changes by that much. Variable 2r is run r's
+    departure and 2r + 1 its arrival, and `steps[2r + 1]` is the change of its time.
     """
     chains = problem.variables.chains
     choices: dict[int, list[int]] = {}
-    taken: dict[tuple[int, int], int] = {}
+    starting_values: dict[tuple[int, int], int] = {}
     for run in runs:
         changes_s = _run_options(problem, run)[0].tolist()
         window_size = chains.step_high[2 * run] - chains.step_low[2 * run] + 1
         if len(changes_s) < window_size:
             choices[run] = changes_s
             present_s = shifts[2 * run + 1] - shifts[2 * run]
-            taken |= {(run, c): int(c == present_s) for c in changes_s}
-    model.takes = pyo.Var(list(taken), within=pyo.Binary, initialize=taken)
+            starting_values |= {
+                (run, change_s): int(change_s == present_s) for change_s in changes_s
+            }
+    model.takes = pyo.Var(list(starting_values), within=pyo.Binary, initialize=starting_values)
     rows = []
     for run, changes_s in choices.items():
-        rows.append(sum(model.takes[run, c] for c in changes_s) == 1)
-        rows.append(steps[2 * run + 1] == sum(c * model.takes[run, c] for c in changes_s))
+        rows.append(sum(model.takes[run, change_s] for change_s in changes_s) == 1)
+        rows.append(
+            steps[2 * run + 1]
+            == sum(change_s * model.takes[run, change_s] for change_s in changes_s)
+        )
     return rows
 
 
@@ -160,7 +176,10 @@ def same_pattern(problem: PricedProblem, steps: dict[int, Any], shifts: Ints) ->
 
     `steps` has, by variable, the change of the run or dwell that ends at it. One that is not in
     `steps` keeps the change that it has in `shifts`.
+
+    A pattern is a sequence of stops, run times and dwells that several trips must go on sharing.
     """
+    # By trip: its first variable. Each run has two, for its departure and its arrival.
     starts = 2 * problem.variables.trip_starts
     rows = []
     first_of_pattern: dict[int, int] = {}
@@ -171,7 +190,8 @@ def same_pattern(problem: PricedProblem, steps: dict[int, Any], shifts: Ints) ->
             own, in_first_trip = start + position, first + position
             if own != in_first_trip and (own in steps or in_first_trip in steps):
                 one, other = (
-                    steps.get(v, int(shifts[v] - shifts[v - 1])) for v in (own, in_first_trip)
+                    steps.get(variable, int(shifts[variable] - shifts[variable - 1]))
+                    for variable in (own, in_first_trip)
                 )
                 rows.append(one == other)
     return rows
@@ -186,6 +206,7 @@ def sold_once(model: Any, problem: PricedProblem, meetings: Ints, allotted_s: Fl
     all_meetings = problem.meetings
     elsewhere_s = allotted_s.copy()
     elsewhere_s[meetings] = 0
+    # `phases` has two for each meeting, and the meeting's seconds are taken from both.
     free_s = all_meetings.length_s - np.bincount(
         all_meetings.phases.ravel(), elsewhere_s.repeat(2), len(all_meetings.length_s)
     )
@@ -196,6 +217,6 @@ def sold_once(model: Any, problem: PricedProblem, meetings: Ints, allotted_s: Fl
         for phase in phases:
             overlaps_by_phase[phase].append(overlap)
     return [
-        pyo.quicksum(each) <= max(float(free_s[phase]), 0.0)
-        for phase, each in overlaps_by_phase.items()
+        pyo.quicksum(phase_overlaps) <= max(float(free_s[phase]), 0.0)
+        for phase, phase_overlaps in overlaps_by_phase.items()
     ]

@@ -44,7 +44,11 @@ _STATION_KEY_S = 10**7
 def list_priced_meetings(
     day: Day, runs: TrainRuns, rules: Rules, supply: Supply, delay_sd_s: float
 ) -> pl.DataFrame:
-    """Return PRICED_MEETINGS: each acceleration and braking near enough to be made to overlap."""
+    """Return PRICED_MEETINGS: the pairs of an acceleration and a braking that could overlap.
+
+    The two trains must be on one line, near enough to exchange power, and so close in time that the
+    allowed shifts could bring them together.
+    """
     phases = _steady_phases(day, runs, delay_sd_s)
     _, _, earliest_s, latest_s = shift_difference_limits(rules.windows.filter(family="shift"))
     # A gap changes most when its two trains move as far as they may, in opposite directions.
@@ -69,23 +73,27 @@ def _steady_phases(day: Day, runs: TrainRuns, delay_sd_s: float) -> pl.DataFrame
     energy, middle and spread in time. Delays add to the spread, so they make it longer and lower.
     """
     times_s = event_times_s(day.calls)
+    # A profile is a run's power, second by second. They lie end to end in `profiles.power_kw`, and
+    # `profile` gives each run's.
     profiles, profile = drive_profiles(runs, moving_s(runs, timetabled_run_times_s(runs, times_s)))
-    seconds = np.diff(profiles.starts)
-    profile_of_second = np.repeat(np.arange(len(seconds)), seconds)
-    second = np.arange(len(profile_of_second)) - profiles.starts[profile_of_second] + 0.5
+    durations_s = np.diff(profiles.starts)
+    profile_of_second = np.repeat(np.arange(len(durations_s)), durations_s)
+    since_start_s = np.arange(len(profile_of_second)) - profiles.starts[profile_of_second] + 0.5
     leaves, arrives = day.calls[runs.runs["from_call"]], day.calls[runs.runs["to_call"]]
     table = (
         runs.runs.select("trip", "counted")
         .with_row_index("run")
         .with_columns(line=leaves["line"], leaves=leaves["station"], arrives=arrives["station"])
     )
+    # Power is positive while a train draws and negative while it brakes.
     for name, sign in (("accelerating", 1), ("braking", -1)):
         power_kw = np.maximum(sign * profiles.power_kw, 0).astype(np.float64)
-        peak_kw = np.zeros(len(seconds))
+        peak_kw = np.zeros(len(durations_s))
         np.maximum.at(peak_kw, profile_of_second, power_kw)
         power_kw[power_kw <= _CRUISING_SHARE * peak_kw[profile_of_second]] = 0
+        # Summing power * time**n gives the phase's energy, and from that its middle and variance.
         energy_kj, first_moment, second_moment = (
-            np.bincount(profile_of_second, power_kw * second**n, len(seconds))[profile]
+            np.bincount(profile_of_second, power_kw * since_start_s**n, len(durations_s))[profile]
             for n in range(3)
         )
         middle_s = first_moment / np.maximum(energy_kj, 1)
@@ -114,7 +122,8 @@ def _meetings_on_line(
     braking_kw = float(np.median(floats(phases["braking_kw"])))
     if min(drawing_kw, braking_kw) <= 0 or supply.edges.filter(line=line).is_empty():
         return no_meetings()
-    near = _reuse_between_stations(supply, line, drawing_kw, braking_kw)
+    near_stations = _reuse_between_stations(supply, line, drawing_kw, braking_kw)
+    # A key sorts by the station of arrival and then by time, so one search can find both.
     key = pl.col("arrives") * _STATION_KEY_S
     braking = phases.select(
         "trip",
@@ -131,13 +140,13 @@ def _meetings_on_line(
         "accelerating_kw",
         "accelerating_edge_s",
         leaving_run="run",
-    ).join(near, on="leaves", maintain_order="left")
+    ).join(near_stations, on="leaves", maintain_order="left")
     # Each acceleration has a row for each station near it. The brakings there that it can reach
     # are `counts` consecutive rows of `braking`, from `first`.
-    begins = ints(leaving.select(key + pl.col("accelerating_edge_s")).to_series())
-    first = np.searchsorted(ints(braking["key"]), begins - reach_s)
+    start_keys = ints(leaving.select(key + pl.col("accelerating_edge_s")).to_series())
+    first = np.searchsorted(ints(braking["key"]), start_keys - reach_s)
     longest_s = ints(leaving["accelerating_s"]) + ints(braking["braking_s"]).max()
-    counts = np.searchsorted(ints(braking["key"]), begins + longest_s + reach_s) - first
+    counts = np.searchsorted(ints(braking["key"]), start_keys + longest_s + reach_s) - first
     leaving_row = np.repeat(np.arange(len(leaving)), counts)
     braking_row = np.arange(len(leaving_row)) + (first - offsets(counts)[:-1])[leaving_row]
     meetings = (
@@ -163,7 +172,7 @@ def _reuse_between_stations(
     """
     edges = supply.edges.filter(line=line)
     ends = np.concatenate([ints(edges["from_node"]), ints(edges["to_node"])])
-    # A place is an edge's number plus the share of the way along it.
+    # By node of the supply: its place, an edge's number plus the share of the way along that edge.
     places = np.zeros(ends.max() + 1)
     # The far end is just short of 1, so that it stays on its own edge.
     places[ends] = np.concatenate([np.arange(len(edges)), np.arange(len(edges)) + 1 - 1e-9])
@@ -171,6 +180,7 @@ def _reuse_between_stations(
     nodes: Ints = ints(stations["node"])
     graph = csr_array((floats(edges["length_m"]), tuple(ends.reshape(2, -1))), (len(places),) * 2)
     apart_m = dijkstra(graph, directed=False, indices=nodes, limit=_FARTHEST_M)[:, nodes]
+    # Every pair of stations within _FARTHEST_M of each other along the line.
     one, other = np.nonzero(np.isfinite(apart_m))
     # To save time, only the pairs from every few stations are put to the power flow.
     probed = one % max(len(nodes) // _PROBED_STATIONS, 1) == 0
@@ -215,6 +225,7 @@ def _saved_shares(
     both = np.take_along_axis(both, by_place, axis=1).reshape(-1, COLUMN_COUNT)
     circuit = build_circuit(supply, line)
     seconds = np.arange(len(drawing) + 1)
+    # Each second has `count` trains, so `count * seconds` is the first row of each second.
     drawing_alone_w, braking_alone_w, together_w = [
         drawn_w(circuit, solve_power_flow(circuit, count * seconds, trains, in_lanes=True))
         for count, trains in ((1, drawing), (1, braking), (2, both))

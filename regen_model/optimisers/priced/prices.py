@@ -37,13 +37,17 @@ class Prices:
 def fit_prices(
     day: Day, runs: TrainRuns, rules: Rules, supply: Supply, delay_sd_s: float | None
 ) -> Prices:
-    """Return the prices of a day. A run costs its traction and losses, less its credited braking.
+    """Return what each run costs at each run time, and what each meeting's overlap is worth.
 
-    With `delay_sd_s` None there are no meetings, which leaves a linear programme in the run times.
+    A run costs its traction and losses, less any credit for exporting its braking energy.
+    `delay_sd_s` is the standard deviation of delays, which blur the meetings. With None there are
+    no meetings, which leaves a linear programme in the run times.
     """
     loss, credit = _loss_and_credit_shares(day, runs, supply)
     energy = run_energy(day, runs, rules, ease_impossible=False)
     cost_kj = (1 + loss[energy.line]) * energy.traction_kj - credit[energy.line] * energy.offered_kj
+    # Runs that are driven alike are of one kind, whose costs are rows `first` up to `end`. The
+    # model needs each kind's cost to be convex in the run time.
     for first, end in pairwise(energy.starts.tolist()):
         cost_kj[first:end] = _lower_convex_hull(cost_kj[first:end])
     kinds = np.repeat(np.arange(len(energy.starts) - 1), np.diff(energy.starts))
@@ -61,11 +65,12 @@ def fit_prices(
 def _loss_and_credit_shares(day: Day, runs: TrainRuns, supply: Supply) -> tuple[Floats, Floats]:
     """Return two arrays by line: its share of losses, and the share of braking energy credited.
 
-    Losses are a share of what the trains draw. Braking earns a credit only on a line whose exports
-    do. All its braking then counts at that rate, since what another train takes instead is saved
-    too.
+    Losses are a share of what the trains draw. Braking earns a credit only on a line that returns
+    energy to the grid and is paid for it. All its braking then counts at that rate, less losses,
+    since what another train takes instead is saved too.
     """
     trips = ints(runs.runs["trip"])
+    # Move each trip at random, so that trains meet only by chance in the spans that are simulated.
     jitter_s = np.random.default_rng(0).integers(-_JITTER_S, _JITTER_S + 1, trips.max() + 1)[trips]
     simulator = Simulator(runs, supply, event_times_s(day.calls), ease_impossible=False)
     balances = [EnergyBalance() for _ in supply.electrics]
@@ -83,6 +88,7 @@ def _lower_convex_hull(costs: Floats) -> Floats:
     """Return the greatest convex function that is nowhere above the costs."""
     if (np.diff(costs, 2) >= 0).all():
         return costs
+    # From each corner, the next is the later point that the lowest slope leads to.
     corners = [0]
     while (last := corners[-1]) < len(costs) - 1:
         slopes = (costs[last + 1 :] - costs[last]) / np.arange(1, len(costs) - last)

@@ -70,11 +70,17 @@ class PricedTimetable(NamedTuple):
 def build_priced_problem(
     day: Day, runs: TrainRuns, rules: Rules, prices: Prices, rng: np.random.Generator
 ) -> PricedProblem | None:
-    """Return the priced problem of a day, or None if nothing can move."""
+    """Return the priced problem of a day, or None if nothing can move.
+
+    It holds the shifts to be chosen, their limits, each run's cost at each run time relative to its
+    published one, and the meetings in which braking energy can be reused.
+    """
     variables = choose_variables(day, runs, rules)
+    # Only runs that can move are in the problem. `day_run` gives each one's row in `runs`.
     day_run = variables.day_run
     if not len(day_run):
         return None
+    # Coupled runs move as one, so their leader carries the traction and auxiliaries of them all.
     trains = trains_per_run(runs, variables)[day_run]
     auxiliaries_kw = np.bincount(variables.leader, auxiliary_kw(runs), len(runs.runs))[day_run]
     costs = build_run_costs(rules, variables, auxiliaries_kw.astype(np.float64), rng)
@@ -84,8 +90,9 @@ def build_priced_problem(
     unchanged_by_kind = np.flatnonzero(ints(prices.costs["change_s"]) == 0)
     published_row = unchanged_by_kind[ints(prices.runs["kind"])[day_run]]
     cost_kj = floats(prices.costs["cost_kj"])
-    # A run through passing points has one window for each part, which may not add up to its own.
     change_s = np.arange(len(run)) - costs.unchanged_at[run]
+    # The row of `prices.costs` for each change. It is clipped because a run through passing points
+    # has one window for each part, and those may allow changes that were not priced.
     option = (published_row[run] + change_s).clip(0, len(cost_kj) - 1)
     added_kj = (cost_kj[option] - cost_kj[published_row[run]]) * trains[run]
     costs.change_kj[:] = np.where(costs.change_kj >= FORBIDDEN_KJ, FORBIDDEN_KJ, added_kj)
@@ -98,6 +105,7 @@ def build_priced_problem(
 
 def _option_counts(variables: Variables) -> Ints:
     """Return for each run how many whole-second times lie in its window."""
+    # Even variables are departures, and the step from one to the next variable is its run.
     return variables.chains.step_high[::2] - variables.chains.step_low[::2] + 1
 
 
@@ -109,6 +117,8 @@ def _system_of_windows(variables: Variables) -> System:
     """
     chains = variables.chains
     count = len(chains.low)
+    # A step limits the difference between a variable and the next, and a tie that between any other
+    # two. Both become links: rows (u, v, least, most) that limit shift[v] - shift[u].
     tie_variable = np.repeat(np.arange(count), np.diff(chains.tie_starts))
     steps = rows(
         np.arange(count - 1), np.arange(1, count), chains.step_low[:-1], chains.step_high[:-1]
@@ -130,23 +140,26 @@ def _index_meetings(prices: Prices, variables: Variables, system: System) -> Pri
     A meeting is one train's acceleration paired with another's braking. Each of those two is a
     phase. A run that is coupled to another, and only follows it, has no meetings.
     """
-    count, day_runs = system.size, len(variables.leader)
-    # By run of the day: its two phases. Those with no variable are numbered from `count` on.
-    phase_of = count + np.arange(2 * day_runs).reshape(-1, 2)
-    phase_of[variables.day_run] = np.arange(count).reshape(-1, 2)
+    variable_count, day_runs = system.size, len(variables.leader)
+    # By run of the day: its acceleration (column 0) and its braking (column 1). A phase that can
+    # move has its variable's number. The others are numbered after the variables, and are FIXED in
+    # the meetings' rows.
+    phase_of = variable_count + np.arange(2 * day_runs).reshape(-1, 2)
+    phase_of[variables.day_run] = np.arange(variable_count).reshape(-1, 2)
     table = prices.meetings.sort("worth_kj", descending=True, maintain_order=True)
     leaving, arriving = ints(table["leaving_run"]), ints(table["arriving_run"])
     phases = rows(phase_of[leaving, 0], phase_of[arriving, 1])
     meetings = rows(
-        np.where(phases < count, phases, FIXED),
+        np.where(phases < variable_count, phases, FIXED),
         *(ints(table[name]) for name in ("gap_s", "accelerating_s", "braking_s")),
     )
     both_lead = (variables.leader[leaving] == leaving) & (variables.leader[arriving] == arriving)
     kept = both_lead & (best_overlaps(system._replace(meetings=meetings)) > 0)
     meetings, phases = meetings[kept], phases[kept]
-    length_s = np.zeros(count + 2 * day_runs, dtype=np.int64)
+    length_s = np.zeros(variable_count + 2 * day_runs, dtype=np.int64)
     length_s[phases] = meetings[:, BOTH_PHASES]
     starts = offsets(np.bincount(phases.ravel(), minlength=len(length_s)))
+    # Flattened, `phases` has two entries for each meeting, so `// 2` gives an entry's meeting.
     return PricedMeetings(
         rows=meetings,
         phases=phases,
@@ -159,13 +172,17 @@ def _index_meetings(prices: Prices, variables: Variables, system: System) -> Pri
 
 def shifts_by_event(problem: PricedProblem, shifts: Ints) -> Ints:
     """Return a shift for each event of the day, given one for each variable."""
+    # An event that cannot move has the variable FIXED (-1), which picks the appended zero.
     return np.asarray(np.append(shifts, 0)[problem.variables.of_event])
 
 
 def objective_kj(problem: PricedProblem, shifts: Ints, allotted_s: Floats) -> float:
     """Return how much more the runs and dwells cost than as published, less the energy reused."""
     costs = problem.costs
+    # Variables alternate between a run's departure and its arrival. So each difference is the
+    # change of a run or dwell, and the odd ones are the runs.
     steps_s = np.diff(shifts, prepend=0)
+    # `unchanged_at` is where each run's published time lies in the table of costs.
     runs_kj = costs.change_kj[costs.unchanged_at + steps_s[1::2]].sum(dtype=np.float64)
     return float(
         runs_kj + steps_s @ costs.added_second_kj - allotted_s @ problem.meetings.reused_kw
@@ -181,15 +198,22 @@ def _least_run_cost_kj(problem: PricedProblem) -> float:
     """Return a lower bound on the cost of runs and dwells, under only each trip's own rules."""
     chains, costs = problem.variables.chains, problem.costs
     starts = problem.variables.trip_starts
-    first, last = 2 * starts[:-1], 2 * starts[1:] - 1
-    _, longest_s = difference_range(problem.system, first, last)
-    trip = np.repeat(np.arange(len(first)), np.diff(starts))
-    sizes = _option_counts(problem.variables)
-    change_s = np.arange(sizes.sum()) - np.repeat(costs.unchanged_at, sizes)
+    # Variable 2r is run r's departure, and 2r + 1 its arrival.
+    first_departure, last_arrival = 2 * starts[:-1], 2 * starts[1:] - 1
+    # The most that each trip's journey may lengthen.
+    _, longest_s = difference_range(problem.system, first_departure, last_arrival)
+    trip = np.repeat(np.arange(len(first_departure)), np.diff(starts))
+    option_counts = _option_counts(problem.variables)
+    change_s = np.arange(option_counts.sum()) - np.repeat(costs.unchanged_at, option_counts)
     options = RunOptions(
-        np.arange(len(sizes)), offsets(sizes), change_s, costs.change_kj.astype(np.float64)
+        np.arange(len(option_counts)),
+        offsets(option_counts),
+        change_s,
+        costs.change_kj.astype(np.float64),
     )
     trip_goes_on = np.diff(trip, append=-1) == 0
+    # `added_second_kj` prices the run or dwell that ends at a variable. So run r's price is at 2r +
+    # 1, and that of the dwell after it is at the next departure, 2r + 2.
     return least_cost_kj(
         options,
         trip,

@@ -82,7 +82,11 @@ def solve_priced(
     time_limit_s: float,
     seed: int,
 ) -> PricedSolution:
-    """Return the best timetable that annealing and then the solver find in the time limit."""
+    """Return the timetable that uses least energy at these prices, as found in the time limit.
+
+    Simulated annealing finds a start. The solver then improves the whole model if it is small, or
+    else one short period after another until those stop gaining.
+    """
     # Pyomo is slow to import, and most processes that name this stage never run it.
     from regen_model.optimisers.overlap.solvers import check_solver, run_solver
     from regen_model.optimisers.priced.constraints import priced_model
@@ -105,7 +109,7 @@ def solve_priced(
         best = min(published, start, key=cost_kj)
 
         history_kj = [cost_kj(best)]
-        least_kj = least_objective_kj(problem)
+        lower_bound_kj = least_objective_kj(problem)
         nodes = 0
         for inside in _time_windows(problem, day, runs, rng):
             if _has_stalled(history_kj):
@@ -134,17 +138,19 @@ def solve_priced(
                 if found is not None:
                     best = min(best, found, key=cost_kj)
             history_kj.append(cost_kj(best))
+            # The bound of one period assumes that the rest is fixed, so it is no bound on the
+            # whole.
             if is_whole and outcome.bound is not None:
-                least_kj = max(least_kj, KJ_PER_KWH * outcome.bound)
+                lower_bound_kj = max(lower_bound_kj, KJ_PER_KWH * outcome.bound)
 
         published_kj, best_kj = cost_kj(published), history_kj[-1]
-        proven = best_kj - least_kj < KJ_PER_KWH * _PROVING_GAP_KWH
+        proven = best_kj - lower_bound_kj < KJ_PER_KWH * _PROVING_GAP_KWH
         size = _model_size(problem)
         return PricedSolution(
             shifts=shift_table(shifts_by_event(problem, best.shifts)),
             status="optimal" if proven else "time_limit",
             objective_kwh=(published_kj - best_kj) / KJ_PER_KWH,
-            bound_kwh=(published_kj - min(least_kj, best_kj)) / KJ_PER_KWH,
+            bound_kwh=(published_kj - min(lower_bound_kj, best_kj)) / KJ_PER_KWH,
             binaries=size.binaries,
             constraints=size.constraints,
             continuous=size.continuous,
@@ -178,7 +184,8 @@ def _time_windows(
         yield np.ones(count, dtype=np.bool_)
         return
     leaves = day.calls[runs.runs["from_call"].gather(problem.variables.day_run)]
-    # By variable: its run's place in the order of line and departure time.
+    # By variable: its run's place in the order of line and departure time. Each run has two
+    # variables, its departure and its arrival, so 2 * rank counts variables.
     rank = np.lexsort((ints(leaves["departure_s"]), ints(leaves["line"]))).argsort().repeat(2)
     for number in rng.permutation(math.ceil(count / _WINDOW_VARIABLES)):
         yield 2 * rank // _WINDOW_VARIABLES == number
@@ -191,6 +198,7 @@ def _read_timetable(
 
     The model holds the variables `inside` and these `meetings`. Its shifts count from `before`.
     """
+    # The extra zero is the shift of FIXED (-1), which stands for events that cannot move.
     shifts = np.append(before.shifts, 0)
     shifts[:-1][inside] += np.array([round(each.value or 0) for each in model.shift.values()])
     from_node, to_node, least, most = problem.system.links.T
@@ -199,6 +207,7 @@ def _read_timetable(
         return None
     allotted_s = before.allotted_s.copy()
     allotted_s[meetings] = [each.value or 0.0 for each in model.overlap.values()]
+    # Rounding may have shortened an overlap, and a meeting cannot be allotted more than it has.
     return PricedTimetable(shifts[:-1], allotted_s.clip(0, overlaps(problem.system, shifts)))
 
 
@@ -207,6 +216,7 @@ def _model_size(problem: PricedProblem) -> ModelSize:
     system = problem.system
     runs, meetings = len(problem.costs.unchanged_at), len(system.meetings)
     phases = len(np.unique(problem.meetings.phases))
+    # A run's cost has one constraint between each two adjacent run times: one fewer than its times.
     cost_lines = len(problem.costs.change_kj) - runs
     return ModelSize(
         binaries=int(may_miss(system).sum()),
