@@ -27,6 +27,8 @@ class ChangeThresholds:
 
         Where other trips are coupled to that trip, the greatest of their thresholds counts.
         """
+        # Pass each run's threshold to the run that it moves with, its `leader`. Then take the
+        # greatest in each trip, and give that to all the trip's runs.
         own_kj = _KJ_PER_KWH * self.threshold_kwh[ints(runs.runs["trip"])]
         by_leader_kj = np.zeros(len(own_kj))
         np.maximum.at(by_leader_kj, variables.leader, own_kj)
@@ -65,6 +67,7 @@ def _greatest_threshold_kj(moves: MoveSet, threshold_kj: Floats, first_run: int,
     The matching runs of the trips that move in one group with these count too.
     """
     greatest_kj, run_count = 0.0, end - first_run
+    # `next_in_group` leads from one trip's first run to that of the next trip in the group.
     member = first_run
     while member != END_OF_GROUP:
         greatest_kj = max(greatest_kj, threshold_kj[member : member + run_count].max())

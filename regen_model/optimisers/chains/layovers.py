@@ -24,6 +24,8 @@ def find_layover_leaders(day: Day, rules: Rules, turnarounds: pl.DataFrame) -> t
     trips.
     """
     layovers = _list_layovers(day, rules, turnarounds)
+    # How much each part can be shortened: the dwell at one trip's last call, the dwell at the next
+    # trip's first call, and the gap between those two calls.
     last_s, first_s, gap_s = pl.col("last_gives_s"), pl.col("first_gives_s"), pl.col("gap_gives_s")
     # Of several trips that could be the same train, the nearest in time holds a call tightest.
     arrivals = layovers.unique("to_event", keep="first", maintain_order=True).filter(
@@ -57,13 +59,13 @@ def _list_layovers(day: Day, rules: Rules, turnarounds: pl.DataFrame) -> pl.Data
         last_arrival="from_event", first_departure="to_event"
     ).agg(turnaround_slack_s=_SLACK_S.min())
     terminals = _list_terminal_calls(day, rules)
-    lasts = terminals.filter("last").select(
+    last_calls = terminals.filter("last").select(
         from_event="departure",
         last_arrival="arrival",
         last_s="slack_s",
         allowance_before_s="allowance_s",
     )
-    firsts = terminals.filter("first").select(
+    first_calls = terminals.filter("first").select(
         to_event="arrival",
         first_departure="departure",
         first_s="slack_s",
@@ -73,8 +75,8 @@ def _list_layovers(day: Day, rules: Rules, turnarounds: pl.DataFrame) -> pl.Data
         pl.max_horizontal("allowance_before_s", "allowance_after_s"), "turnaround_slack_s"
     )
     return (
-        gaps.join(lasts, on="from_event", how="left")
-        .join(firsts, on="to_event", how="left")
+        gaps.join(last_calls, on="from_event", how="left")
+        .join(first_calls, on="to_event", how="left")
         .with_columns(pl.col("last_arrival", "first_departure").fill_null(FIXED))
         .join(whole_turnarounds, on=["last_arrival", "first_departure"], how="left")
         .sort("gap_s", "from_event", "to_event", "low_s")
@@ -96,6 +98,8 @@ def _list_terminal_calls(day: Day, rules: Rules) -> pl.DataFrame:
     """
     dwells = rules.windows.filter(family="dwell").select(arrival="from_event", slack_s=_SLACK_S)
     journeys = rules.windows.filter(family="journey")
+    # Call c has the events 2c (its arrival) and 2c + 1 (its departure). A window's `gap_s` is its
+    # present length.
     allowances = journeys.select(
         trip=day.calls["trip"].gather(journeys["from_event"] // 2),
         allowance_s=pl.col("high_s") - pl.col("gap_s"),

@@ -52,10 +52,12 @@ def list_moves(day: Day, runs: TrainRuns, variables: Variables) -> list[MoveSet]
     run and dwell times change it together, and can each slide (shift as a whole).
     """
     chains, starts = variables.chains, variables.trip_starts
+    # A range is a row of its first run and the run after its last.
     trips = np.column_stack([starts[:-1], starts[1:]])
     tight = _has_tight_turnaround(day, runs, variables)
     free = variables.pattern == NO_GROUP
     middles = (starts[:-1] + starts[1:]) // 2
+    # `np.roll(flag, -1)` gives each trip the flag of the next trip.
     before_turn = np.flatnonzero(tight & free & np.roll(free, -1))
     across_turns = np.column_stack([middles[before_turn], middles[before_turn + 1] + 1])
     if free.all():
@@ -64,6 +66,8 @@ def list_moves(day: Day, runs: TrainRuns, variables: Variables) -> list[MoveSet]
     sliding = _with_rigid_trips(variables, ~free)
     in_no_series = variables.series == NO_GROUP
     slides = _list_joint_slides(starts, tight & in_no_series & np.roll(in_no_series, -1), ~free)
+    # In order: the moves that re-time a whole pattern, those of single trips or of one train's
+    # successive trips, and those that slide a whole series (trips at even intervals).
     move_sets = [
         _group_moves(
             variables, chains, np.where(variables.moves_with_pattern, variables.pattern, NO_GROUP)
@@ -80,11 +84,15 @@ def _has_tight_turnaround(day: Day, runs: TrainRuns, variables: Variables) -> Fl
     """Return for each trip whether the turn-around into its train's next trip has little slack.
 
     Only a later trip on the same line counts.
+
+    Trips are in the order that trains work them, so `np.roll(values, -1)` gives the value of the
+    next trip, and `variables.linked` says whether the same train works it.
     """
     starts = variables.trip_starts
-    firsts = day.calls[runs.runs["from_call"].gather(variables.day_run[starts[:-1]])]
-    line, leaves_s = ints(firsts["line"]), ints(firsts["departure_s"])
-    # Variable 2 * starts[t + 1] - 1 is trip t's last arrival, so its step is the turn-around.
+    first_calls = day.calls[runs.runs["from_call"].gather(variables.day_run[starts[:-1]])]
+    line, leaves_s = ints(first_calls["line"]), ints(first_calls["departure_s"])
+    # Each run has two variables, so 2 * starts[t + 1] - 1 is trip t's last arrival. Its `step_low`
+    # is the least change of the turn-around after it: -5 means that it may become 5 s shorter.
     slack_s = -variables.chains.step_low[2 * starts[1:] - 1]
     tight = variables.linked & (slack_s < _TIGHT_SLACK_S)
     return np.asarray(tight & (line == np.roll(line, -1)) & (leaves_s < np.roll(leaves_s, -1)))
@@ -99,11 +107,12 @@ def _list_joint_slides(starts: Ints, tight: Flags, rigid: Flags) -> Ints:
     first run, and `tight` refers to the turn-around after it.
     """
     legs = []
-    for first in np.flatnonzero(tight & (rigid | np.roll(rigid, -1)))[::2].tolist():
-        end = first + 2
-        while end - first < _MOST_TRIPS_IN_A_SLIDE and tight[end - 1]:
-            end += 1
-        legs.append((starts[first], starts[end]))
+    for first_trip in np.flatnonzero(tight & (rigid | np.roll(rigid, -1)))[::2].tolist():
+        # Take the two trips at this turn-around, and more while the next turn-around is tight too.
+        end_trip = first_trip + 2
+        while end_trip - first_trip < _MOST_TRIPS_IN_A_SLIDE and tight[end_trip - 1]:
+            end_trip += 1
+        legs.append((starts[first_trip], starts[end_trip]))
     return np.array(legs, dtype=np.int64).reshape(-1, 2)
 
 
@@ -114,6 +123,8 @@ def _with_rigid_trips(variables: Variables, rigid: Flags) -> Chains:
     always hold, and are dropped.
     """
     trip = _trip_of_variable(variables)
+    # A variable is the shift of a departure or an arrival. Mark each that ends a run or a dwell of
+    # a rigid trip, which is all but the trip's first.
     keeps_duration = rigid[trip] & (trip == np.roll(trip, 1))
     keeps_duration[0] = False
     ties = _list_ties(variables.chains)
@@ -129,14 +140,17 @@ def _group_moves(variables: Variables, chains: Chains, group: Ints) -> MoveSet:
     group's first trip, and the other trips follow it in the linked list `next_in_group`.
     """
     starts, trip = variables.trip_starts, _trip_of_variable(variables)
+    # Sort the trips by group, and link each trip's first run to that of the next in its group.
     members = np.flatnonzero(group != NO_GROUP)
     members = members[np.argsort(group[members], kind="stable")]
     same_as_next = np.diff(group[members]) == 0
-    next_member = chains.next_in_group.copy()
-    next_member[starts[members[:-1][same_as_next]]] = starts[members[1:][same_as_next]]
+    next_in_group = chains.next_in_group.copy()
+    next_in_group[starts[members[:-1][same_as_next]]] = starts[members[1:][same_as_next]]
     first_trips = members[np.append(True, ~same_as_next)[: len(members)]]
 
-    # The step from one trip to the next becomes a tie, as only a tie's slack can be shared.
+    # A step limits two neighbouring variables (shifts of departures and arrivals), and a tie any
+    # other two. The step from one trip to the next becomes a tie, as only a tie can share its slack
+    # between two trips that move at once.
     last_arrivals = 2 * starts[1:-1] - 1
     low, high = chains.step_low[last_arrivals], chains.step_high[last_arrivals]
     forwards = _Ties(last_arrivals + 1, last_arrivals, low, high)
@@ -153,7 +167,7 @@ def _group_moves(variables: Variables, chains: Chains, group: Ints) -> MoveSet:
     own_trip, other_trip = trip[ties.variable], trip[ties.other]
     within_group = (group[own_trip] == group[other_trip]) & (own_trip != other_trip)
     needed = ~within_group | (position[ties.variable] != position[ties.other])
-    chains = chains._replace(step_low=step_low, step_high=step_high, next_in_group=next_member)
+    chains = chains._replace(step_low=step_low, step_high=step_high, next_in_group=next_in_group)
     return MoveSet(
         _with_ties(chains, ties, needed, shared=within_group),
         legs=np.column_stack([starts[first_trips], starts[first_trips + 1]]),
@@ -162,13 +176,17 @@ def _group_moves(variables: Variables, chains: Chains, group: Ints) -> MoveSet:
 
 
 def _trip_of_variable(variables: Variables) -> Ints:
-    """Return the trip that each variable belongs to."""
+    """Return the trip that each variable belongs to. Each run has two: departure and arrival."""
     sizes = 2 * np.diff(variables.trip_starts)
     return np.repeat(np.arange(len(sizes)), sizes)
 
 
 def _list_ties(chains: Chains) -> _Ties:
-    """Return the ties of the chains, each with the variable that it limits."""
+    """Return the ties of the chains, each with the variable that it limits.
+
+    A tie limits the difference between the shifts of two variables. The chains store the ties
+    sorted by variable, and `tie_starts` says where each variable's begin.
+    """
     variable = np.repeat(np.arange(len(chains.low)), np.diff(chains.tie_starts))
     return _Ties(variable, chains.tie_other, chains.tie_low, chains.tie_high)
 

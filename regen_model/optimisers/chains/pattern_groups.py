@@ -26,6 +26,7 @@ def group_trips(runs: TrainRuns, rules: Rules, leader: Ints) -> pl.DataFrame:
         pl.col("pattern", "series").fill_null(NO_GROUP),
         position=pl.col("from_call") - pl.col("from_call").first().over("trip"),
     )
+    # Row r of this table is the run that run r moves with.
     leaders = table[leader]
     table = table.with_columns(
         is_follower=pl.col("run") != leaders["run"],
@@ -40,11 +41,13 @@ def group_trips(runs: TrainRuns, rules: Rules, leader: Ints) -> pl.DataFrame:
         matches_one_trip=pl.col("matches_leader").all() & (pl.col("leader_trip").n_unique() == 1),
         has_own_runs=~pl.col("is_follower").all(),
     )
+    # True of a pattern if its trips' runs start at the same positions, and each trip moves with
+    # just one trip (itself or another) of that pattern, run for run.
     runs_correspond = pl.col("matches_one_trip").all() & (pl.col("position").n_unique() == 1)
-    series_counts = pl.col("has_own_runs").sum().over("series") > 1
+    is_real_series = pl.col("has_own_runs").sum().over("series") > 1
     return trips.select(
         "trip",
         "pattern",
-        series=pl.when(series_counts).then("series").otherwise(NO_GROUP),
+        series=pl.when(is_real_series).then("series").otherwise(NO_GROUP),
         moves_with_pattern=runs_correspond.over("pattern") & (pl.col("pattern") != NO_GROUP),
     )

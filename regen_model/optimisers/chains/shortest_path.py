@@ -84,7 +84,11 @@ class MoveGraph(NamedTuple):
 
 @kernel
 def allocate_move_graph(longest: int) -> MoveGraph:
-    """Return an empty graph with room for a move of up to `longest` departures and arrivals."""
+    """Return an empty graph with room for a move of up to `longest` departures and arrivals.
+
+    Each of those events gets LANES (64) possible shifts, and the run or dwell before it ARCS (31)
+    possible changes. `MoveGraph` describes the arrays.
+    """
     integers = np.zeros((5, longest), dtype=np.int64)
     return MoveGraph(
         base=integers[0],
@@ -115,6 +119,9 @@ def build_move_graph(
     events. The rules bound both, for every trip that moves in a group with these runs. Both get
     their `costs`, and the states also random noise in proportion to `temperature_kj`.
     """
+    # Start with no limits, and let each trip of the group narrow them. For the i-th event, `base`
+    # and `high` bound the change of its shift, and `step_low` and `step_high` the change of the run
+    # or dwell before it. Run r's departure is variable 2r.
     graph.span_limits[0], graph.span_limits[1] = -_UNBOUNDED_S, _UNBOUNDED_S
     for i in range(count):
         graph.base[i], graph.high[i] = -_UNBOUNDED_S, _UNBOUNDED_S
@@ -128,14 +135,18 @@ def build_move_graph(
     noise_count = len(costs.noise) - LANES
     noise_at = np.random.randint(noise_count)
     for i in range(count):
-        # The lanes lie around the present shift, and further one way if the other is bounded.
+        # Only 64 shifts fit, one in each lane of a vector. They lie around the present shift, and
+        # further one way if the other is bounded.
         graph.base[i] = max(graph.base[i], min(-(LANES // 2), graph.high[i] - LANES + 1))
         graph.high[i] = min(graph.high[i], graph.base[i] + LANES - 1)
+        # Jump to a pseudo-random place in the table of noise.
         noise_at = (noise_at * _LCG_MULTIPLIER + _LCG_INCREMENT) % noise_count
         noise = load(costs.noise, noise_at) * (temperature_kj * np.sqrt(group_size))
+        # The mask adds a forbidding cost to the lanes after `last_lane`.
         last_lane = graph.high[i] - graph.base[i]
         store(graph.state_cost, i * LANES, noise + load(_UPPER_BOUND_MASK, LANES - 1 - last_lane))
         if i > 0:
+            # Keep at most ARCS changes, and only those that the two events' bounds can give.
             most_cut_s = ARCS - 1 - min(graph.step_high[i], _MOST_CHANGE_S)
             graph.step_low[i] = max(
                 graph.step_low[i], -most_cut_s, graph.base[i] - graph.high[i - 1]
@@ -171,6 +182,8 @@ def _narrow_to_rules(
             other = chains.tie_other[tie]
             slack_below_s = shift_s - shifts[other] - chains.tie_low[tie]
             slack_above_s = chains.tie_high[tie] - shift_s + shifts[other]
+            # A tie between the two ends, such as the journey time, limits the whole span. A tie to
+            # a variable that stays put leaves all its slack to this one.
             if variable == last and other == first:
                 graph.span_limits[0] = max(graph.span_limits[0], -slack_below_s)
                 graph.span_limits[1] = min(graph.span_limits[1], slack_above_s)
@@ -182,6 +195,7 @@ def _narrow_to_rules(
                 earlier_s = min(earlier_s, slack_below_s // 2)
                 later_s = min(later_s, slack_above_s // 2)
         if variable > 0:
+            # The run or dwell that ends in this variable, and how much it may shrink and grow.
             step_s = shift_s - shifts[variable - 1]
             slack_below_s = step_s - chains.step_low[variable - 1]
             slack_above_s = chains.step_high[variable - 1] - step_s
@@ -211,11 +225,14 @@ def _add_run_costs(costs: RunCosts, shifts: Ints, first: int, count: int, graph:
     """
     for i in range(count):
         variable = first + i
+        # A vector of the 64 shifts that this variable could get, from the least upwards.
         shift_s = load(LANE_NUMBERS, 0) + (shifts[variable] + graph.base[i])
         absolute_shift_s = lane_max(shift_s, shift_s * -1.0)
         add(graph.state_cost, i * LANES, absolute_shift_s * costs.shift_kj)
         if i == 0:
             continue
+        # Departures and arrivals alternate. The arc into an arrival is a run, and any other a
+        # dwell.
         is_arrival = i % 2 == 1
         for arc in range(graph.step_high[i] - graph.step_low[i] + 1):
             change_s = shifts[variable] - shifts[variable - 1] + graph.step_low[i] + arc
@@ -232,6 +249,10 @@ def _find_cheapest_path(graph: MoveGraph, count: int, start: int) -> tuple[float
     A path picks one shift for each of `count` variables, and lane j is a variable's j-th possible
     shift. With `start` _ANY_LANE it may start anywhere. `graph.path_cost` is left filled, so that
     the path can be traced back.
+
+    This is dynamic programming, with a row of `path_cost` for each variable. A row's 64 costs start
+    at its index LANES, between two paddings of forbidding costs. An arc is one change of the run or
+    dwell that leads from one variable to the next.
     """
     if start >= 0:
         store(graph.path_cost, LANES, broadcast(FORBIDDEN_KJ))
@@ -248,14 +269,15 @@ def _find_cheapest_path(graph: MoveGraph, count: int, start: int) -> tuple[float
             best = lane_min(best, before + load(graph.arc_cost, (i * ARCS + arc) * LANES))
         store(graph.path_cost, i * PADDED_ROW + LANES, best + load(graph.state_cost, i * LANES))
 
-    low, high = 0, LANES - 1
+    # Pick the cheapest end. From a given start, it must keep the limits on the first-to-last time.
+    lowest_lane, highest_lane = 0, LANES - 1
     if start >= 0:
         same_span_lane = graph.base[0] + start - graph.base[count - 1]
-        low = max(low, same_span_lane + graph.span_limits[0])
-        high = min(high, same_span_lane + graph.span_limits[1])
+        lowest_lane = max(lowest_lane, same_span_lane + graph.span_limits[0])
+        highest_lane = min(highest_lane, same_span_lane + graph.span_limits[1])
     last_row = (count - 1) * PADDED_ROW + LANES
     cheapest, end = FORBIDDEN_KJ, -1
-    for lane in range(low, high + 1):
+    for lane in range(lowest_lane, highest_lane + 1):
         if graph.path_cost[last_row + lane] < cheapest:
             cheapest, end = graph.path_cost[last_row + lane], lane
     return float(cheapest), end
@@ -266,7 +288,9 @@ def _present_cost(graph: MoveGraph, count: int) -> float:
     """Return the cost in the graph of leaving all `count` variables at their present shifts."""
     cost = 0.0
     for i in range(count):
-        # A change of zero is in lane -base[i], and on arc -step_low[i].
+        # A variable has LANES costs, for the changes of its shift from `base[i]` upwards. So no
+        # change is at -base[i]. Likewise the run or dwell before it has ARCS rows of costs, for the
+        # changes from `step_low[i]` upwards, and no change is in row -step_low[i].
         cost += graph.state_cost[i * LANES - graph.base[i]]
         if i > 0:
             cost += graph.arc_cost[(i * ARCS - graph.step_low[i]) * LANES - graph.base[i]]
@@ -283,6 +307,9 @@ def _trace_back(graph: MoveGraph, count: int, end: int) -> None:
     lane = end
     for i in range(count - 1, 0, -1):
         graph.change[i] = graph.base[i] + lane
+        # An arc is one change of the run or dwell before variable i. Arc 0 comes from the lane
+        # `origin` of the variable before, and each further arc from one lane lower. The path came
+        # by the arc that is cheapest together with the path to that lane.
         origin = lane + graph.base[i] - graph.base[i - 1] - graph.step_low[i]
         cheapest, lane_before = FORBIDDEN_KJ, -1
         for arc in range(graph.step_high[i] - graph.step_low[i] + 1):
@@ -306,6 +333,8 @@ def choose_path(
     rule, one is found for each of several first departures: the present one, and up to `tries`
     others spread evenly from a random one. With 64 tries, every one is tried.
     """
+    # `start` is the first departure's lane, which is its change of shift less `base[0]`. So the
+    # present departure is in lane -base[0]. _ANY_LANE is negative.
     start, start_count = _ANY_LANE, graph.high[0] - graph.base[0] + 1
     if graph.span_limits[0] > -_UNBOUNDED_S or graph.span_limits[1] < _UNBOUNDED_S:
         start = -graph.base[0]
@@ -316,8 +345,10 @@ def choose_path(
             cost = _find_cheapest_path(graph, count, lane)[0] if lane != present else cheapest
             if cost < cheapest:
                 cheapest, start = cost, lane
+        # Solve the best start again, as the later tries have overwritten its path costs.
         end = _find_cheapest_path(graph, count, start)[1]
 
+    # Trips that move as a group must save the sum of their thresholds.
     member, threshold_kj = first_run, 0.0
     while member != END_OF_GROUP:
         threshold_kj += costs.threshold_kj[member]

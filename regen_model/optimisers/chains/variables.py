@@ -65,6 +65,7 @@ class Variables(NamedTuple):
 
     def event_shifts(self, shifts: Ints) -> Ints:
         """Return the shift of each event of the day, given the shift of each variable."""
+        # An event that cannot move has the variable FIXED (-1), which picks the appended 0.
         return np.asarray(np.append(shifts, 0)[self.of_event])
 
 
@@ -75,6 +76,8 @@ def choose_variables(day: Day, runs: TrainRuns, rules: Rules) -> Variables:
     `chains` keep the rules.
     """
     movable = _movable_runs(day, runs)
+    # Only runs that lead get variables: a coupled run uses its leader's. Call c has the events 2c
+    # (its arrival) and 2c + 1 (its departure).
     trips = (
         movable.filter(pl.col("leader") == pl.col("day_run"))
         .group_by("trip", maintain_order=True)
@@ -87,6 +90,8 @@ def choose_variables(day: Day, runs: TrainRuns, rules: Rules) -> Variables:
     turnarounds = rules.windows.filter(pl.col("family").is_in(["turnaround", "through"]))
     order, linked = _link_trips(trips, turnarounds)
     trips = trips[order]
+    # The chains number the runs in the order that trains work them. `day_run` turns such a number
+    # into a row of `runs.runs`, and `chain_run` does the reverse.
     day_run = np.concatenate([np.zeros(0, np.int64), *map(ints, trips["day_run"])])
     chain_run = np.zeros(len(runs.runs), dtype=np.int64)
     chain_run[day_run] = np.arange(len(day_run))
@@ -95,6 +100,7 @@ def choose_variables(day: Day, runs: TrainRuns, rules: Rules) -> Variables:
     )
     leader = np.arange(len(runs.runs))
     leader[ints(movable["day_run"])] = ints(movable["leader"])
+    # Where one move cannot re-time all the trips of a pattern, each can only shift as a whole.
     groups = group_trips(runs, rules, leader)
     only_sliding = groups.filter(pl.col("pattern") != NO_GROUP, ~pl.col("moves_with_pattern"))
     trips = trips.join(groups, on="trip", maintain_order="left")
@@ -150,19 +156,19 @@ def _link_trips(trips: pl.DataFrame, turnarounds: pl.DataFrame) -> tuple[Ints, F
         .filter(pl.col("gap_s") >= 0)
         .sort("gap_s", "before", "after")
     )
-    following: dict[int, int] = {}
-    followers: set[int] = set()
+    next_trip: dict[int, int] = {}
+    has_trip_before: set[int] = set()
     for before, after in candidates.select("before", "after").iter_rows():
-        if before not in following and after not in followers:
-            following[before] = after
-            followers.add(after)
-    # The keys are the trips in their order.
+        if before not in next_trip and after not in has_trip_before:
+            next_trip[before] = after
+            has_trip_before.add(after)
+    # Follow each train from trip to trip. The keys of this dict are the trips in the order visited.
     linked: dict[int, bool] = {}
     # Trips that follow no other come first. Round the clock, turn-arounds can close a ring, which
     # is then entered anywhere.
-    for trip in sorted(range(len(trips)), key=lambda trip: trip in followers):
+    for trip in sorted(range(len(trips)), key=lambda trip: trip in has_trip_before):
         while trip not in linked:
-            after = following.get(trip, trip)
+            after = next_trip.get(trip, trip)
             linked[trip] = after != trip and after not in linked
             trip = after
     return np.array(list(linked), dtype=np.int64), np.array(list(linked.values()), dtype=np.bool_)
@@ -174,6 +180,10 @@ def _variable_of_event(
     """Return the variable that each event of the day follows, or FIXED.
 
     `runs` are the movable runs, and `chain_run` is the run of the chains that each moves with.
+
+    An event follows a variable if it gets that variable's shift. Call c has the events 2c (arrival)
+    and 2c + 1 (departure). Run r of the chains has the variables 2r (departure) and 2r + 1
+    (arrival). FIXED, which is -1, marks an event that cannot move.
     """
     from_call, to_call = ints(runs["from_call"]), ints(runs["to_call"])
     of_event = np.full(2 * len(day.calls), FIXED)
@@ -214,6 +224,7 @@ def _build_chains(rules: Rules, rigid_ends: Ints, of_event: Ints, count: int) ->
     # These become limits of zero. The flag `rigid` would not do, because a run that is coupled to
     # another trip's has no variables of its own.
     no_change = np.zeros_like(rigid_ends)
+    # The same four rows as for the windows: from event, to event, least and greatest change.
     unchanged = rigid_ends - 1, rigid_ends, no_change, no_change
     source, target, low, high = np.concatenate(
         [shift_difference_limits(rules.windows), unchanged], axis=1, dtype=np.int32
@@ -221,16 +232,18 @@ def _build_chains(rules: Rules, rigid_ends: Ints, of_event: Ints, count: int) ->
     variable_of = np.append(of_event, FIXED).astype(np.int32)
     limits = _tightest_limits(variable_of[source], variable_of[target], low, high)
     variable, other = pl.col("variable"), pl.col("other")
+    # A limit against FIXED, which stands for any event that cannot move, bounds one variable.
     bounds = limits.filter(other == FIXED)
     least, most = ints(bounds["low"]), ints(bounds["high"])
     # A step is limited by the bounds of its two variables, and then by any window between them.
     step_low, step_high = np.roll(least, -1) - most, np.roll(most, -1) - least
     steps = limits.filter(other != FIXED, variable == other + 1)
-    at = ints(steps["other"])
-    step_low[at] = np.maximum(step_low[at], ints(steps["low"]))
-    step_high[at] = np.minimum(step_high[at], ints(steps["high"]))
+    step_from = ints(steps["other"])
+    step_low[step_from] = np.maximum(step_low[step_from], ints(steps["low"]))
+    step_high[step_from] = np.minimum(step_high[step_from], ints(steps["high"]))
 
     ties = limits.filter(other != FIXED, (variable - other).abs() > 1)
+    # A tie is dropped if the bounds of its two variables already keep it.
     tied, others = ints(ties["variable"]), ints(ties["other"])
     low_can_bind = ints(ties["low"]) > least[tied] - most[others]
     high_can_bind = ints(ties["high"]) < most[tied] - least[others]
@@ -263,6 +276,7 @@ def _tightest_limits(source: Ints, target: Ints, low: Ints, high: Ints) -> pl.Da
     # One number for both variables sorts much faster than two columns do.
     pair = variable[rows].astype(np.int64) * 2**32 + other[rows]
     order = np.argsort(pair)
+    # Where each pair's rows begin in the sorted order. `reduceat` then combines each pair's rows.
     starts = np.flatnonzero(np.diff(pair[order], prepend=-(2**32)))
     rows = rows[order]
     return pl.DataFrame(
