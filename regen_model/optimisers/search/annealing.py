@@ -83,10 +83,15 @@ def anneal(
         def iterate(
             temperature_kj: float, starts_tried: int, repeats: int = 1, until_s: float = deadline_s
         ) -> int | None:
-            """Make every move. Return how many changed a time, or None if the time ran out."""
+            """Make every move. Return how many changed a time, or None if the time ran out.
+
+            `temperature_kj` scales the noise. `starts_tried` is how many first departures a move
+            tries, and `repeats` how often each batch of moves is gone through.
+            """
             raise_if_interrupted()
 
             def move_batch(chains: Chains, batch: Ints, seed: int) -> int | None:
+                """Make a batch's moves. Return how many changed a time, or None if out of time."""
                 if elapsed_s() > until_s:
                     return None
                 legs = np.random.default_rng(seed).permutation(batch)
@@ -111,6 +116,7 @@ def anneal(
         while planned and left_to_cool > step / 2:
             now_s = elapsed_s()
             spent_s = max(now_s - began_s, 1e-6)
+            # How many more iterations fit before the deadline, at the pace so far.
             iterations_left = (deadline_s - now_s) * iterations / spent_s - _RESERVED_ITERATIONS
             if iterations_left < per_round:
                 on_schedule = False
@@ -130,6 +136,7 @@ def anneal(
                     extra={"progress": 1 - max(left_to_cool, 0)},
                 )
 
+        # Finish with a few iterations without noise, which settle each trip at its best times.
         descents = _DESCENT_ITERATIONS if planned > _FEW_ITERATIONS // 2 else _FEWEST_DESCENTS
         for number in range(descents):
             starts_tried = _USUAL_STARTS if number == 0 else _ALL_STARTS
@@ -170,16 +177,20 @@ def _plan_schedule(
         return 0, 0.0
     largest_error_s = model.errors.largest_s
     work_per_run = 1 + largest_error_s / _ERROR_DOUBLING_WORK_S
+    # `times_usual` is the planned work as a multiple of the usual work. It grows with the time
+    # limit. A short limit does not lower it, but `work` is then capped by what fits in the time.
     least_times = min(effort * _USUAL_LIMIT_S / _USUAL_S, 1)
     times_usual = min(max(effort * time_limit_s / _USUAL_S, least_times), _MOST_TIMES_USUAL)
     work = min(_RUNS_PER_SECOND * time_limit_s, _USUAL_RUNS * times_usual)
     affordable = int(work / (sum(wave.run_count for wave in waves) * work_per_run))
     iterations = min(affordable, int(_USUAL_ITERATIONS * max(times_usual, 1) / work_per_run))
 
+    # The temperature is a share of the mean run's braking energy.
     pulses = model.pulses
     offered_kj = float(pulses.energy_kj[pulses.unchanged_option[pulses.kind], REGENERATION].mean())
     smoothing = 1 + largest_error_s / _ERROR_HALVING_TEMPERATURE_S
     temperature_kj = _FIRST_TEMPERATURE_SHARE * offered_kj / smoothing
+    # Chains have `rigid` parts where trips must keep a pattern of run and dwell times.
     if any(wave.chains.rigid.any() for wave in waves):
         # A pattern's move takes twice as long as a trip's, so fewer iterations fit.
         return iterations * 2 // 3, _SLIDE_TEMPERATURE_FACTOR * temperature_kj

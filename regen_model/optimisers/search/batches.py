@@ -40,21 +40,27 @@ def plan_waves(
     if not len(legs):
         return []
     if moves.grouped:
+        # Trips that move as a group are spread over the day, so all these legs make one batch.
+        # `legs` lists only each group's first trip, and `next_in_group` links to the others.
         other_members = np.count_nonzero(moves.chains.next_in_group >= 0)
         run_count = other_members * np.diff(legs).mean() + _count_runs(legs)
         return [Wave(moves.chains, [legs], int(run_count))]
 
-    first, last = variables.day_run[legs[:, FIRST_RUN]], variables.day_run[legs[:, END_RUN] - 1]
-    line = supply_map.run_line[first]
-    from_s = supply_map.pulses.departure_s[first] - padding_s
-    to_s = supply_map.arrival_s[last] + padding_s
+    first_run = variables.day_run[legs[:, FIRST_RUN]]
+    last_run = variables.day_run[legs[:, END_RUN] - 1]
+    line = supply_map.run_line[first_run]
+    from_s = supply_map.pulses.departure_s[first_run] - padding_s
+    to_s = supply_map.arrival_s[last_run] + padding_s
+    # Cut each line's day into time slots. The legs that start in one slot make a batch.
     slot = np.zeros_like(line)
     for each in np.unique(line):
-        here = line == each
-        slot[here] = from_s[here] // int(np.quantile(to_s[here] - from_s[here], _SLOT_QUANTILE))
+        on_line = line == each
+        slot_s = int(np.quantile(to_s[on_line] - from_s[on_line], _SLOT_QUANTILE))
+        slot[on_line] = from_s[on_line] // slot_s
     _, batch = np.unique(np.column_stack([line, slot]), axis=0, return_inverse=True)
     members = [np.flatnonzero(batch == number) for number in range(batch.max() + 1)]
 
+    # Batches conflict if they overlap in time on one line, or if a rule joins them.
     lines = np.array([line[rows[0]] for rows in members])
     starts_s = np.array([from_s[rows].min() for rows in members])
     ends_s = np.array([to_s[rows].max() for rows in members])
@@ -73,6 +79,7 @@ def plan_waves(
 
 def _count_runs(legs: Ints) -> int:
     """Return how many runs these legs have in all."""
+    # Each row of `legs` is a first run and the run after the last.
     return int(np.diff(legs).sum())
 
 
@@ -81,11 +88,12 @@ def _colour_greedily(conflicts: Flags, order: Ints) -> Ints:
 
     The batches are taken in this `order`, and each gets the lowest number that is free.
     """
-    colour = np.full(len(order), -1)
+    # -1 marks a batch that has no wave yet.
+    wave = np.full(len(order), -1)
     for batch in order:
-        taken = set(colour[conflicts[batch]].tolist())
-        colour[batch] = min(set(range(colour.max() + 2)) - taken)
-    return colour
+        taken = set(wave[conflicts[batch]].tolist())
+        wave[batch] = min(set(range(wave.max() + 2)) - taken)
+    return wave
 
 
 def _batches_sharing_rules(variables: Variables, legs: Ints, batch: Ints) -> Flags:
@@ -96,14 +104,18 @@ def _batches_sharing_rules(variables: Variables, legs: Ints, batch: Ints) -> Fla
     """
     chains = variables.chains
     count = len(chains.low)
+    # List the variables of every leg. Run r has two, 2r and 2r + 1: its departure and its arrival.
     sizes = 2 * (legs[:, END_RUN] - legs[:, FIRST_RUN])
     leg_variables = np.arange(sizes.sum()) + np.repeat(
         2 * legs[:, FIRST_RUN] - offsets(sizes)[:-1], sizes
     )
+    # A matrix of which batch (row) moves which variable (column).
     batch_moves = csr_array(
         (np.ones(len(leg_variables)), (np.repeat(batch, sizes), leg_variables)),
         (batch.max() + 1, count),
     )
+    # Matrices of the variables that a rule joins. A step joins two neighbours, and a tie any other
+    # two. A step counts only if its variables' own bounds do not already keep it.
     ties = csr_array(
         (np.ones(len(chains.tie_other)), chains.tie_other, chains.tie_starts), (count, count)
     )

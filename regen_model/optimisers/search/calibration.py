@@ -58,6 +58,8 @@ class CostFit:
 def default_costs(supply: Supply) -> CostFit:
     """Return the costs that a line has where there is nothing to fit them to."""
     lines = len(supply.electrics)
+    # Each line gets the default weights, and shares a train's power over a width of one reach,
+    # which is how far a braking train can send it.
     return CostFit((tuple(_PRIOR),) * lines, (1.0,) * lines, (1.0,) * lines)
 
 
@@ -87,11 +89,15 @@ def priced_net_power(supply_map: SupplyMap, fit: CostFit) -> NetPower:
     shares = hstack([supply_map.wide_shares(decays), narrow_shares], format="csr")
     net_power = supply_map.net_power(shares, np.zeros_like(supply_map.pulses.kind))
 
+    # Each link, which is a pulse's share in one row, gets that row's weight. The wide rows come
+    # first, so a pulse's narrow links are its last.
     by_substation = weights[supply_map.substation_line].clip(0)
     by_row = np.append(by_substation[:, _WIDE], by_substation[:, _NARROW] / _KW_PER_MW)
     net_power.weight[:] = by_row[shares.indices]
     net_power.narrow_starts[:] -= np.diff(narrow_shares.indptr)
 
+    # A train's own power has a price too. Each kind of run has two pulses in turn: traction, then
+    # regeneration.
     kind_line = supply_map.pulse_line[::2]
     by_kind = weights[kind_line]
     net_power.price[:, PER_KW] = by_kind[:, _LINEAR].ravel()
@@ -116,8 +122,8 @@ def _fit_each_line(
         """Return for each line the cost of a layer's rows in each of the sampled seconds."""
         net_kw = supply_map.net_power(shares, jitter_s).net_kw.reshape(-1, supply_map.duration_s)
         return {
-            line: cost(net_kw[np.ix_(supply_map.substation_line == line, at)]).sum(axis=0)
-            for line, at in seconds.items()
+            line: cost(net_kw[np.ix_(supply_map.substation_line == line, sampled_s)]).sum(axis=0)
+            for line, sampled_s in seconds.items()
         }
 
     train_terms = _train_terms(supply_map, jitter_s)
@@ -129,12 +135,13 @@ def _fit_each_line(
         shares = supply_map.narrow_shares(np.full(line_count, radius))
         narrow[radius] = layer_term(shares, lambda net_kw: net_kw**2 / _KW_PER_MW)
 
+    # Fit each line with every pair of a decay and a radius, and keep the pair with the least error.
     least_error_kw = np.full(line_count, np.inf)
     weights = np.tile(_PRIOR, (line_count, 1))
     decays, radii = np.ones(line_count), np.ones(line_count)
-    for (line, at), decay, radius in product(seconds.items(), _DECAYS, _RADII):
+    for (line, sampled_s), decay, radius in product(seconds.items(), _DECAYS, _RADII):
         terms = np.column_stack(
-            [*train_terms[line][:, at], wide[decay][line], narrow[radius][line]]
+            [*train_terms[line][:, sampled_s], wide[decay][line], narrow[radius][line]]
         )
         line_weights, error_kw = _fit_weights(terms.astype(np.float64), drawn_kw[line])
         if error_kw < least_error_kw[line]:
@@ -154,10 +161,14 @@ def _sample_power_flow(
     """
     seconds, drawn_kw = defaultdict(list), defaultdict(list)
     for span in simulator.spans(jitter_s, _SPANS_PER_LINE):
-        at = span.from_s - supply_map.from_s + np.arange(len(span.flow.unserved_w))
-        usable = (at >= 0) & (at < supply_map.duration_s) & (span.flow.unserved_w == 0)
-        usable &= at % _SAMPLE_EVERY_S == 0
-        seconds[span.line].append(at[usable])
+        span_seconds = span.from_s - supply_map.from_s + np.arange(len(span.flow.unserved_w))
+        usable = (
+            (span_seconds >= 0)
+            & (span_seconds < supply_map.duration_s)
+            & (span.flow.unserved_w == 0)
+        )
+        usable &= span_seconds % _SAMPLE_EVERY_S == 0
+        seconds[span.line].append(span_seconds[usable])
         drawn_kw[span.line].append(span.drawn_w[usable] / 1000)
     return (
         {line: np.concatenate(parts) for line, parts in seconds.items()},
@@ -182,9 +193,11 @@ def _train_terms(supply_map: SupplyMap, jitter_s: Ints) -> Floats:
         add_runs(net_power, curves, jitter_s)
         return net_power.net_kw.reshape(line_count, 2, -1)
 
+    # The squares are summed in the same way as the powers, from curves that are squared first.
     linear_kw = sum_runs(pulses)
     squared_curves = (pulses.power_kw**2 / _KW_PER_MW).astype(np.float32)
     squares = sum_runs(pulses._replace(power_kw=squared_curves, trains=pulses.trains**2))
+    # `net_power` includes the auxiliaries, so they are what it has beyond `linear_kw`.
     with_auxiliaries_kw = supply_map.net_power(shares, jitter_s).net_kw.reshape(line_count, 2, -1)
     auxiliary_kw = (with_auxiliaries_kw - linear_kw).sum(axis=1, keepdims=True)
     return np.concatenate([linear_kw, squares, auxiliary_kw], axis=1)
@@ -198,10 +211,12 @@ def _fit_weights(terms: Floats, drawn_kw: Floats) -> tuple[Floats, float]:
     such as a wrong distance, which must not spoil the fit for a whole line.
     """
     traction_kw = terms[:, TRACTION]
+    # The pull towards `_PRIOR` is scaled to the size of the data.
     ridge = (_PRIOR_STRENGTH * traction_kw @ traction_kw + 1) * np.eye(len(_PRIOR))
     unexplained_kw = drawn_kw - terms @ _PRIOR
     weighted = terms
     for _ in range(_REWEIGHTING_ROUNDS):
+        # Solve the weighted least squares, then give less weight to the seconds that fit badly.
         weights = _PRIOR + np.linalg.solve(weighted.T @ terms + ridge, weighted.T @ unexplained_kw)
         errors_kw = np.abs(terms @ weights - drawn_kw)
         threshold_kw = _HUBER_THRESHOLD * errors_kw.sum() / max(len(errors_kw), 1) + 1

@@ -64,6 +64,7 @@ def make_moves(
     `shifts` and the model's net power are updated in place.
     """
     np.random.seed(settings.seed)
+    # Working space for the longest range. Each run has two events, its departure and its arrival.
     graph = allocate_move_graph(2 * (legs[:, END_RUN] - legs[:, FIRST_RUN]).max())
     pulse_costs = allocate_pulse_costs(model.pulses)
     scratch = np.zeros(PADDED_ROW, dtype=np.float32)
@@ -91,8 +92,11 @@ def _move_each_leg(
     for turn in range(settings.repeats * len(legs)):
         leg = turn % len(legs)
         first_run, run_count = legs[leg, FIRST_RUN], legs[leg, END_RUN] - legs[leg, FIRST_RUN]
-        count = 2 * run_count
-        build_move_graph(chains, costs, shifts, first_run, count, graph, settings.temperature_kj)
+        # Run r has two variables: `shifts[2r]` for its departure, `shifts[2r + 1]` for its arrival.
+        variable_count = 2 * run_count
+        build_move_graph(
+            chains, costs, shifts, first_run, variable_count, graph, settings.temperature_kj
+        )
 
         # Each leg of a group is priced with the others in the net power, as they feed each other
         # too. A leg that is alone stays out until it has been re-timed.
@@ -106,13 +110,14 @@ def _move_each_leg(
                 _add_leg(model, shifts, member, run_count, _ADD)
             member = chains.next_in_group[member]
 
-        moved = choose_path(chains, costs, first_run, count, graph, settings.starts_tried)
+        # Choose the shifts, and put each leg of the group into the net power at its new times.
+        moved = choose_path(chains, costs, first_run, variable_count, graph, settings.starts_tried)
         member = first_run
         while member != END_OF_GROUP and (moved or alone):
             if not alone:
                 _add_leg(model, shifts, member, run_count, _REMOVE)
             if moved:
-                for i in range(count):
+                for i in range(variable_count):
                     shifts[2 * member + i] += graph.change[i]
             _add_leg(model, shifts, member, run_count, _ADD)
             member = chains.next_in_group[member]
@@ -125,6 +130,7 @@ def _move_each_leg(
 def _add_leg(model: CostModel, shifts: Ints, first_run: int, run_count: int, sign: float) -> None:
     """Put a leg's runs into the net power at their shifts, or with a sign of -1 take them out."""
     for run in range(first_run, first_run + run_count):
+        # `shifts` has two entries for each run: its departure's, then its arrival's.
         change_s = shifts[2 * run + 1] - shifts[2 * run]
         add_run(model.net_power, model.pulses, model.day_run[run], shifts[2 * run], change_s, sign)
 
@@ -147,17 +153,21 @@ def _price_run(
     all.
     """
     pulses, costs, run = model.pulses, model.run_costs, model.day_run[chain_run]
-    # The shifts that lane 0 stands for.
+    # The shifts that lane 0 stands for. `shifts` has each run's departure, then its arrival.
     departure_shift_s = shifts[2 * chain_run] + graph.base[i - 1]
     arrival_shift_s = shifts[2 * chain_run + 1] + graph.base[i]
     least_change_s = shifts[2 * chain_run + 1] - shifts[2 * chain_run] + graph.step_low[i]
     arcs = graph.step_high[i] - graph.step_low[i] + 1
+    # An option numbers one run time of this run. Each second more is the next option.
     unchanged = pulses.unchanged_option[pulses.kind[run]]
 
     for pulse_type in (TRACTION, REGENERATION):
+        # The second in which traction starts, or regeneration ends, in lane 0.
         anchor_s = pulses.departure_s[run] + departure_shift_s
         if pulse_type == REGENERATION:
             anchor_s = pulses.departure_s[run] + pulses.moving_s[unchanged] - 1 + arrival_shift_s
+        # What `pulse_costs` holds: which curve (-1 for none yet), how many seconds of it, its last
+        # row, and the first row that is already averaged over the timing errors.
         priced_anchor, priced_s, last_row, averaged_from = -1, 0, 0, 0
         for arc in range(arcs):
             change_s = least_change_s + arc
@@ -187,6 +197,8 @@ def _price_run(
             if pulse_type == REGENERATION:
                 offset = pulses.moving_s[option] - pulses.moving_s[unchanged] - change_s
             if offset:
+                # Move the costs along by `offset` lanes: write them out, and read them at an
+                # offset.
                 store(scratch, LANES, cost)
                 if pulse_type == REGENERATION:
                     # Lanes beyond those that were priced take the cost of the nearest.
@@ -198,7 +210,11 @@ def _price_run(
 
 @inline_kernel
 def _cost_of_energy(costs: PulseCosts, row: int, energy_kj: float) -> Lanes:
-    """Return the cost of a pulse with this energy, interpolated between `row` and the next."""
+    """Return the cost of a pulse with this energy, interpolated between `row` and the next.
+
+    Each row of `costs` is for a longer part of one power curve, and has that part's energy and its
+    cost at each timing. The result has the costs at 64 timings.
+    """
     between_kj = max(costs.energy_kj[row + 1] - costs.energy_kj[row], 1e-6)
     fraction = min(max((energy_kj - costs.energy_kj[row]) / between_kj, 0.0), 1.0)
     shorter_kj = load(costs.cost_kj, row * COST_STRIDE)

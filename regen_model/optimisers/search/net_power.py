@@ -54,7 +54,12 @@ def add_run(
     """Add a run's traction and regeneration to the net power, or with `sign` -1 take them out.
 
     The run leaves `shift_s` later than its present time, and takes `change_s` longer.
+
+    Each of those two pulses is added 64 seconds (LANES) at a time, to every row of net power that
+    it has a share in. Traction is counted forwards from the departure, and regeneration backwards
+    from the stop.
     """
+    # Runs that drive alike are of one kind. An option is that kind at one run time.
     kind = pulses.kind[run]
     option = pulses.unchanged_option[kind] + change_s
     leaves_s = pulses.departure_s[run] + shift_s - net_power.from_s
@@ -70,17 +75,18 @@ def add_run(
                 second = leaves_s + pulses.moving_s[option] - done_s - LANES
                 curve_at = pulses.anchor[option, pulse_type] - done_s - LANES + 1
                 remaining_s = load(LANE_NUMBERS, 0) + (length_s - done_s - LANES + 1)
+            # 1 within the pulse, 0 beyond it, and a fraction in the second where it is cut off.
             fraction = lane_min(lane_max(remaining_s, broadcast(0.0)), broadcast(1.0))
             power_kw = load(pulses.power_kw, curve_at) * fraction * (sign * pulses.trains[run])
             for link in range(net_power.link_starts[pulse], net_power.link_starts[pulse + 1]):
-                at = net_power.link_offset[link] + second
-                net_kw = load(net_power.net_kw, at)
-                store(net_power.net_kw, at, net_kw + power_kw * net_power.share[link])
+                index = net_power.link_offset[link] + second
+                net_kw = load(net_power.net_kw, index)
+                store(net_power.net_kw, index, net_kw + power_kw * net_power.share[link])
 
 
 @kernel
 def add_runs(net_power: NetPower, pulses: Pulses, shifts_s: Ints) -> None:
-    """Put every run of the day into the net power, at its present run time."""
+    """Add every run of the day to the net power, moved by its shift but with its run time kept."""
     for run, shift_s in enumerate(shifts_s):
         add_run(net_power, pulses, run, shift_s, 0, 1.0)
 
@@ -98,10 +104,12 @@ def add_auxiliaries(
         start = pulses.departure_s[run] - net_power.from_s
         end = until_s[run] - net_power.from_s
         middle = min(start + pulses.moving_s[pulses.unchanged_option[kind]] // 2, end)
-        halves = (start, middle, end)
+        # TRACTION is 0 and REGENERATION 1, so they get start to middle and middle to end.
+        bounds = (start, middle, end)
         for pulse_type in (TRACTION, REGENERATION):
             pulse = 2 * kind + pulse_type
+            # A link is the pulse's share in one row of net power, negative for regeneration.
             for link in range(net_power.link_starts[pulse], net_power.link_starts[pulse + 1]):
                 load_kw = np.float32(abs(net_power.share[link]) * auxiliary_kw[run])
-                for second in range(halves[pulse_type], halves[pulse_type + 1]):
+                for second in range(bounds[pulse_type], bounds[pulse_type + 1]):
                     net_power.net_kw[np.uint64(net_power.link_offset[link] + second)] += load_kw

@@ -66,14 +66,17 @@ def build_pulses(
     `trains` has, for each run, how many trains draw its power.
     """
     times_s = event_times_s(day.calls)
+    # Runs that drive alike are of one kind. An option is a kind at one of its allowed run times.
     options = list_run_options(day, runs, rules)
     kinds = options.runs.runs[options.starts[:-1]]
     option_moving_s = moving_s(options.runs, credited_run_times_s(options.runs, options.run_s))
     profiles, profile = drive_profiles(options.runs, option_moving_s)
+    # Two columns: the traction (sign 1) and the regeneration (sign -1).
     energy_kj = np.column_stack([profile_energy_kj(profiles, sign)[profile] for sign in (1, -1)])
     power_kw, anchor, length_s, centres_m = _build_curves(profiles, profile, options.starts)
     pulses = Pulses(
         kind=options.kind,
+        # Call c's departure is event 2c + 1.
         departure_s=times_s[2 * ints(runs.runs["from_call"]) + 1],
         trains=trains,
         power_kw=power_kw,
@@ -104,21 +107,25 @@ def _build_curves(
     anchor = np.zeros((len(profile), 2), dtype=np.int64)
     length_s = np.zeros((len(profile), 2))
     centres_m = np.zeros(2 * len(option_starts) - 2)
+    # The curves lie end to end in `curves_kw`, after LANES zeros. `used` is the next free index.
     used = LANES
     for pulse in range(len(centres_m)):
         kind, pulse_type = pulse // 2, pulse % 2
         # The sign of the pulse's power, and the direction in which it is read.
         sign = 1 if pulse_type == TRACTION else -1
+        # The latest curve: the index that it is read from, and its length.
         curve_at, curve_s = 0, 0
         for option in range(option_starts[kind], option_starts[kind + 1]):
             first, end = profiles.starts[profile[option]], profiles.starts[profile[option] + 1]
             own_kw = np.maximum(sign * profiles.power_kw[first:end][::sign], 0.0)
             cut_s = _length_with_same_energy_s(curves_kw[curve_at::sign][:curve_s], own_kw)
             if option == option_starts[kind]:
+                # The fastest option gives the pulse's centre, and always adds a curve.
                 moment = (own_kw * profiles.position_m[first:end][::sign]).sum()
                 centres_m[pulse] = moment / max(own_kw.sum(), 1e-9)
                 cut_s = _NO_FIT
             if cut_s == _NO_FIT:
+                # Store this option's own curve, without the zeros at its end.
                 curve_s = len(own_kw)
                 while curve_s and own_kw[curve_s - 1] == 0:
                     curve_s -= 1
@@ -137,6 +144,8 @@ def _length_with_same_energy_s(curve_kw: Singles, own_kw: Floats) -> float:
 
     It is _NO_FIT if the curve has too little energy, or if its shape is too unlike the run's own.
     """
+    # Take power from the curve, second by second, until the energy is reached. `common_kj` is the
+    # area that this part of the curve shares with the run's own pulse.
     energy_kj = remaining_kj = own_kw.sum()
     common_kj = cut_s = 0.0
     for second in range(len(curve_kw)):
@@ -146,6 +155,7 @@ def _length_with_same_energy_s(curve_kw: Singles, own_kw: Floats) -> float:
             cut_s = second + cut_kw / curve_kw[second]
             if second < len(own_kw):
                 common_kj += min(cut_kw, own_kw[second])
+    # The area between the two: each has this energy, of which `common_kj` is shared.
     misfit_kj = 2 * (energy_kj - common_kj)
     if remaining_kj > 1 or misfit_kj > _GREATEST_MISFIT * energy_kj:
         return _NO_FIT

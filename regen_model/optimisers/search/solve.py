@@ -73,6 +73,8 @@ def search_energy(
         iterations, converged = 0, True
         if len(shifts):
             rng = np.random.default_rng([seed, _RANDOM_STREAM])
+            # The moves of trips that are free to change are annealed. Those of trips with a
+            # threshold are made afterwards, without noise.
             free = list_moves(day, runs, variables)
             with_threshold: list[MoveSet] = []
             threshold_kj = np.zeros(len(variables.day_run))
@@ -119,7 +121,8 @@ def prepare_search(
     chains, times_s = variables.chains, event_times_s(day.calls)
     trains = trains_per_run(runs, variables)
     pulses, centres = build_pulses(day, runs, rules, trains)
-    # No move reads or writes the net power further than this from its runs' present times.
+    # The trains' net power is kept second by second, with `padding_s` to spare at both ends of the
+    # day. No move reads or writes it further than that from its runs' present times.
     farthest_shift_s = int(max(-chains.low.min(), chains.high.max()))
     padding_s = 3 * farthest_shift_s + 2 * LANES
     supply_map = SupplyMap(runs, supply, pulses, centres, times_s, padding_s)

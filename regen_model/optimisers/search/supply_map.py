@@ -37,7 +37,7 @@ class SupplyMap:
         times_s: Ints,
         padding_s: int,
     ) -> None:
-        ways = build_conductor_paths(runs, supply)
+        conductor_paths = build_conductor_paths(runs, supply)
         self.pulses = pulses
         self.line_count = len(supply.electrics)
         self.pulse_line = ints(runs.paths["line"])[centres.path]
@@ -47,9 +47,10 @@ class SupplyMap:
         can_export = np.bincount(self.substation_line, reversible, self.line_count) > 0
         credit = np.array([each.export_credit for each in supply.electrics])
         self.unpaid_share = np.where(can_export, 1 - credit, 1.0)
-        # By run of the day.
+        # By run of the day. Runs that drive alike are of one kind, and kind k has the pulses 2k
+        # (traction) and 2k + 1 (regeneration).
         self.run_line = self.pulse_line[2 * pulses.kind]
-        self.auxiliary_kw = ways.auxiliary_kw[centres.path[2 * pulses.kind]]
+        self.auxiliary_kw = conductor_paths.auxiliary_kw[centres.path[2 * pulses.kind]]
         self._counted = floats(runs.runs["counted"])
         self.arrival_s = pulses.departure_s + timetabled_run_times_s(runs, times_s)
         # A run's auxiliaries are drawn until its trip leaves on the next run, or ends.
@@ -60,20 +61,30 @@ class SupplyMap:
         self.from_s = int(times_s.min()) - padding_s
         self.duration_s = int(times_s.max()) + padding_s - self.from_s
 
+        # Where on the supply each pulse's energy is centred.
         places = np.array(
-            [locate_on_conductors(ways, path, at_m) for path, at_m in zip(*centres, strict=True)]
+            [
+                locate_on_conductors(conductor_paths, path, at_m)
+                for path, at_m in zip(*centres, strict=True)
+            ]
         )
         self._pulse, self._substation, self._reaches = self._list_near_substations(supply, places)
 
     def wide_shares(self, decay: Floats) -> csr_array:
-        """Return shares that fall off exponentially, over each line's `decay` in reaches."""
+        """Return how each pulse of power (a row) is shared among the substations (the columns).
+
+        A share falls off exponentially with distance, by a factor of e over its line's `decay`.
+        Distances are in reaches: a reach is how far a braking train can send its power.
+        """
         line = self.substation_line[self._substation]
         return self._to_shares(np.exp(-self._reaches / decay[line]) - _LEAST_WEIGHT)
 
     def narrow_shares(self, radius: Floats) -> csr_array:
-        """Return shares that fall linearly to nothing at each line's `radius` in reaches.
+        """Return how each pulse of power (row) is shared among its nearest substations (columns).
 
-        These are the substations that carry most of a pulse's current.
+        These carry most of its current. A share falls linearly with distance, to nothing at its
+        line's `radius`. Distances are in reaches: a reach is how far a braking train can send its
+        power.
         """
         line = self.substation_line[self._substation]
         return self._to_shares(1 - self._reaches / radius[line])
@@ -85,6 +96,7 @@ class SupplyMap:
         columns).
         """
         pulse_count, row_count = shares.shape
+        # A link is one stored entry of the sparse `shares`: one pulse's share in one row.
         return NetPower(
             net_kw=np.zeros(row_count * self.duration_s, dtype=np.float32),
             from_s=self.from_s,
@@ -98,7 +110,11 @@ class SupplyMap:
         )
 
     def net_power(self, shares: csr_array, shifts_s: Ints) -> NetPower:
-        """Return the net power of every run at its shift, with its auxiliaries but no costs yet."""
+        """Return the trains' power by second, divided into rows by `shares`, with no costs yet.
+
+        It is traction and auxiliaries less regeneration. `shifts_s` shifts each run's traction and
+        regeneration. The auxiliaries stay at the present times.
+        """
         net_power = self.empty_net_power(shares)
         add_runs(net_power, self.pulses, shifts_s)
         add_auxiliaries(
@@ -117,6 +133,7 @@ class SupplyMap:
             pulses = np.flatnonzero(self.pulse_line == line)
             substations = np.flatnonzero(self.substation_line == line)
             reaches = _distances_in_reaches(supply, line, places[pulses])
+            # A pulse keeps its nearest substation, however far away that is.
             limit = np.maximum(reaches.min(axis=1, keepdims=True), _FARTHEST_REACHES)
             row, column = np.nonzero(reaches <= limit)
             pairs.append(np.array([pulses[row], substations[column], reaches[row, column]]))
@@ -134,6 +151,7 @@ class SupplyMap:
         np.minimum.at(nearest, self._pulse, self._reaches)
         is_nearest = self._reaches == nearest[self._pulse]
         weights = np.maximum(weights, np.where(is_nearest, 1e-6, 0.0))
+        # Even pulses are traction, and odd ones regeneration.
         sign = np.where(self._pulse % 2 == TRACTION, 1.0, -1.0)
         weights *= sign / np.bincount(self._pulse, weights)[self._pulse]
         shape = len(self.pulse_line), len(self.substation_line)
@@ -152,14 +170,18 @@ def _distances_in_reaches(supply: Supply, line: int, places: Floats) -> Floats:
     here = pl.col("line") == line
     edges, electrical = supply.edges.filter(here), supply.electrics[line]
     start, end, edge_m = ints(edges["from_node"]), ints(edges["to_node"]), floats(edges["length_m"])
-    size = len(supply.nodes.filter(here))
-    graph = csr_array((edge_m, (start, end)), shape=(size, size))
-    node_m = dijkstra(graph, directed=False, indices=ints(supply.substations.filter(here)["node"]))
-    edge, share = places.astype(np.int64), places % 1
-    apart_m = np.minimum(
-        node_m[:, start[edge]] + share * edge_m[edge],
-        node_m[:, end[edge]] + (1 - share) * edge_m[edge],
+    node_count = len(supply.nodes.filter(here))
+    graph = csr_array((edge_m, (start, end)), shape=(node_count, node_count))
+    substation_to_node_m = dijkstra(
+        graph, directed=False, indices=ints(supply.substations.filter(here)["node"])
     )
+    edge, fraction = places.astype(np.int64), places % 1
+    # A place is reached through one end of its edge or the other, whichever is shorter.
+    apart_m = np.minimum(
+        substation_to_node_m[:, start[edge]] + fraction * edge_m[edge],
+        substation_to_node_m[:, end[edge]] + (1 - fraction) * edge_m[edge],
+    )
+    # By Ohm's law, the length over which this current raises the voltage from no load to cut-back.
     current_a = _BRAKING_W / electrical.cutback_to_v
     reach_km = (electrical.cutback_to_v - electrical.no_load_v) / (
         current_a * electrical.line_ohm_per_km
