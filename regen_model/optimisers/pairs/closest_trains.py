@@ -45,6 +45,7 @@ def find_pairs(network: Network, day: Day, runs: TrainRuns, settings: PairSettin
         if settings.opposite_platforms
         else network.opposite
     )
+    # Only trains that stop are paired, and one that the feed lists twice counts once.
     pairs = closest_trains(
         calls.filter(~pl.col("passing") & IS_FIRST_LISTING), opposite_platforms, settings.radius_s
     )
@@ -90,7 +91,7 @@ def closest_trains(
     )
 
     def nearest(side: str) -> pl.DataFrame:
-        """Return each call with its nearest partner on one side, if it has one."""
+        """Return each call with its nearest partner: later or level if "right", else earlier."""
         return seekers.join_asof(
             partners,
             on="middle",
@@ -129,9 +130,12 @@ def _listed_opposite_platforms(network: Network, settings: PairSettings) -> pl.D
             if stop not in platforms:
                 raise unknown_name_error(setting, "rail stop", stop, platforms)
         facing = {
-            (i, j) for i in platforms[row.stop] for j in platforms[row.opposite_stop] if i != j
+            (platform, other)
+            for platform in platforms[row.stop]
+            for other in platforms[row.opposite_stop]
+            if platform != other
         }
         if not facing:
             raise InputError(f"{setting}: stop {row.stop!r} has trains in one direction only")
-        opposite_platforms |= facing | {(j, i) for i, j in facing}
+        opposite_platforms |= facing | {(other, platform) for platform, other in facing}
     return pl.DataFrame(sorted(opposite_platforms), schema=dict(OPPOSITE_PLATFORMS), orient="row")

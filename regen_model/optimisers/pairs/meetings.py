@@ -35,7 +35,10 @@ def list_meetings(pairs: Pairs, phases: Phases) -> pl.DataFrame:
 
 
 def overlaps_s(meetings: pl.DataFrame, shifts: Ints) -> Ints:
-    """Return each meeting's overlap once the day's events are shifted."""
+    """Return for how long, in each meeting, one train accelerates while the other brakes.
+
+    `shifts` moves the day's events. Call c's arrival is event 2c, and its departure 2c + 1.
+    """
     gap_s = (
         ints(meetings["gap_s"])
         + shifts[2 * ints(meetings["arriving_call"])]

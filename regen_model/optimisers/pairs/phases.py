@@ -33,6 +33,7 @@ def robust_phases(day: Day, runs: TrainRuns, rules: Rules) -> Phases:
     Both are rounded down to whole seconds.
     """
     least_s, most_s = run_change_limits_s(rules, ints(runs.runs["to_call"]))
+    # A row for each change of run time and a column for each run, clipped to what that run allows.
     changes_s = np.arange(least_s.min(initial=0), most_s.max(initial=0) + 1)[:, None]
     run_s = timetabled_run_times_s(runs, event_times_s(day.calls)) + changes_s.clip(least_s, most_s)
     profiles, profile = drive_profiles(runs, moving_s(runs, run_s))
