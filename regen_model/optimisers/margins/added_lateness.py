@@ -87,18 +87,24 @@ class PlanningDays:
         stops, trips = arrivals.counts()
         self.counts = days.excess_s.shape[1] * np.column_stack([stops, _TAIL_SHARE * stops, trips])
 
+        # These are by event. Each call has two: its arrival, then its departure.
         route = np.repeat(number_routes(scenario.model), 2)
         at_stop, ends_trip = np.zeros((2, len(route)), dtype=np.bool_)
         at_stop[np.concatenate(arrivals.at_stops)] = True
         ends_trip[np.concatenate(arrivals.last_arrivals)] = True
+        # A dwell's cut belongs to the departure that ends it. Arrivals have none.
         cut = np.column_stack([np.full_like(cuts.of_call, NO_CUT), cuts.of_call]).ravel()
+        # The total that stands in for the 95th percentile counts only the lateness beyond it.
         threshold_s = np.zeros_like(self._uncut_s)
         threshold_s[:, P95] = self._uncut_s[:, P95]
         self._events = _Events(self._graph.order, route, at_stop, ends_trip, cut, threshold_s)
         self._uncut_proxy_s = self._simulate(np.zeros(len(cuts.most_s)))[1]
 
     def added_lateness(self, cuts_s: Floats) -> AddedLateness:
-        """Return the lateness that cuts of these lengths add."""
+        """Return the lateness that is added if each dwell is shortened by its entry in `cuts_s`.
+
+        It is by route and measure, and counts from the same days with no dwell cut.
+        """
         late_s, proxy_s, slopes = self._simulate(cuts_s)
         measured_s = lateness_by_route(self._arrivals, late_s) - self._uncut_s
         return AddedLateness(measured_s, proxy_s - self._uncut_proxy_s, slopes)
@@ -111,6 +117,8 @@ class PlanningDays:
         """
         proxy_s = np.zeros_like(self._uncut_s)
         slopes = np.zeros((*proxy_s.shape, len(cuts_s)))
+        # An event with NO_CUT (-1) picks the appended 0. A cut acts as a delay of its length: the
+        # train needs that much more than the timetable gives it.
         by_event_s = np.append(cuts_s, 0)[self._events.cut]
         with_cuts = self._days._replace(excess_s=self._days.excess_s + by_event_s[:, None])
         late_s, cause = propagate_lateness(self._graph, with_cuts, self._shifts)
@@ -139,6 +147,8 @@ def _total_lateness(
     last_cut = _find_last_cuts(events, cause)
     for event in events.order[::-1]:
         route = events.route[event]
+        # An arrival adds to the totals. A departure that ends a cut dwell has by now been handed
+        # the count of all the later arrivals that it delays.
         if events.at_stop[event]:
             # Only a last arrival counts towards JOURNEY, which is the last measure.
             for measure in range(_MEASURES if events.ends_trip[event] else JOURNEY):

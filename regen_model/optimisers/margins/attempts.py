@@ -79,6 +79,8 @@ def optimise_punctually(
         return grade_routes(planner.model, from_published, planner.extra_lateness_s, planner.seed)
 
     solutions: list[Solution] = []
+    # The shifts that the optimiser starts from, two for each call: none, or else the pilot's. A
+    # route fails if its grade becomes worse than it is with no shifts.
     start = np.zeros(2 * len(day.calls), dtype=np.int64)
     start_grades = grades(start)
     caution = np.full(len(start_grades), least_caution)
@@ -109,10 +111,12 @@ def optimise_punctually(
 
 
 def _shifts_of(solution: HasShifts) -> Ints:
+    """Return the solution's shift of each event, in seconds."""
     return ints(solution.shifts["shift_s"])
 
 
 def _line_of_route(day: Day, planner: MarginPlanner) -> Ints:
+    """Return each route's line. The routes of one line share track."""
     lines = np.zeros(planner.route_of_call.max() + 1, dtype=np.int64)
     lines[planner.route_of_call] = ints(day.calls["line"])
     return lines
@@ -131,6 +135,7 @@ def _raise_caution(caution: Ints, failed: Flags, lines: Ints) -> Ints:
 
 
 def _name_routes(planner: MarginPlanner, chosen: Flags) -> str:
+    """Return the routes that are flagged in `chosen`, as a list in words for a message."""
     routes = list_arrivals(planner.model).routes
     return format_list([f"route {routes[number]}" for number in np.flatnonzero(chosen)])
 

@@ -38,6 +38,7 @@ def list_cuts(day: Day, runs: TrainRuns, rules: Rules, has_spare: Flags, often_l
     """
     calls = day.calls.with_columns(has_spare=has_spare, often_late=often_late)
     calls = _with_groups(_with_most_s(calls, rules), rules).filter(pl.col("most_s") > 0)
+    # Number the groups and the cuts from 0. A cut is one position along the trips of one group.
     calls = calls.with_columns(
         group=pl.col("group").rank("dense").cast(pl.Int64) - 1,
         cut=pl.struct("group", "position").rank("dense").cast(pl.Int64) - 1,
@@ -58,6 +59,8 @@ def _with_most_s(calls: pl.DataFrame, rules: Rules) -> pl.DataFrame:
 
     `most_s` is 0 at a trip's first and last call, and wherever `has_spare` is false.
     """
+    # A dwell's windows end in a departure, which is event 2 * call + 1. The dwell may shrink from
+    # its present length, `gap_s`, to the highest of their `low_s`.
     allowed = (
         rules.windows.filter(pl.col("family").is_in(["dwell", "pattern"]))
         .filter(pl.col("to_event") % 2 == 1)
@@ -79,6 +82,7 @@ def _with_groups(calls: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     0, and a 0 stays 0.
     """
     alike = ["route_id", "platform", "often_late"]
+    # A group is named by the number of its first trip.
     first_trip = pl.col("trip").first()
     trips = (
         calls.group_by("trip", maintain_order=True)
@@ -114,6 +118,8 @@ def _steps_s(runs: TrainRuns, rules: Rules, trips: pl.DataFrame) -> Ints:
     A group's runs can only use time in multiples of this. `trips` gives each trip's `group`.
     """
     changeable = rules.windows.filter(pl.col("low_s") < pl.col("high_s"), family="run")
+    # A run's window ends in its arrival, which is event 2 * call. A run with no list of allowed
+    # changes can use any whole second, so it counts as 1.
     groups = (
         runs.runs.select("trip", to_event=2 * pl.col("to_call"))
         .join(changeable, on="to_event", how="semi")
@@ -136,11 +142,15 @@ def _gains_kj(
     trip's `group`, and `totals_s` the length of each array.
     """
     energy = run_energy(day, runs, rules, False)
-    savings_kj = [-np.diff(energy.traction_kj[a:b]) for a, b in pairwise(energy.starts.tolist())]
+    # By kind of run: the traction that each further second saves, from its quickest time on.
+    savings_kj = [
+        -np.diff(energy.traction_kj[first:end]) for first, end in pairwise(energy.starts.tolist())
+    ]
     journeys = rules.windows.filter(family="journey").select(
         call=pl.col("to_event") // 2, longer_s=pl.col("high_s") - pl.col("gap_s")
     )
     allowances = day.calls.join(journeys, on="call").select("trip", "longer_s")
+    # Trips of a group with the same kinds of run, allowance and auxiliaries are worked out once.
     alike = (
         runs.runs.with_columns(kind=energy.kind, idle_kw=auxiliary_kw(runs))
         .group_by("trip", maintain_order=True)

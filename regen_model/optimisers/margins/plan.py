@@ -85,7 +85,9 @@ class MarginPlanner:
         cut_s = np.zeros(len(day.calls), dtype=np.int64)
         if cut_dwells:
             cut_s = self._plan_cuts_s(day, runs, rules, caution)
-        # The time at a trip's ends is layover. The rules guard that, and a journey may draw on it.
+        # The time at a trip's first and last call is layover, which the rules guard already. If any
+        # dwell is cut, it gets no further limit. Otherwise it may lose only what the journey may
+        # gain.
         ends = flags(day.calls["first"] | day.calls["last"])
         cut_s[ends] = NO_LIMIT_S if cut_s.any() else journey_allowance_s(day, rules)[ends]
         buffer_s = self._buffers_s(day, rules, call_caution)
@@ -106,6 +108,7 @@ class MarginPlanner:
 
     @cached_property
     def route_of_call(self) -> Ints:
+        """Each call's route, numbered in the order of the routes' ids."""
         return number_routes(self.model)
 
     @cached_property
@@ -137,11 +140,13 @@ class MarginPlanner:
 
     @property
     def _model_days(self) -> DelayBatch:
+        """The days sampled from the delay model itself, and not from one of its stress tests."""
         _, days = self._scenario_days[_MODEL]
         return days
 
     def _has_notable_knock_on(self) -> bool:
         """Return whether trains holding each other up adds much to the published mean lateness."""
+        # Where records cover every station, there are no scenarios to compare.
         if len(self._scenario_days) <= _WITHOUT_KNOCK_ON:
             return False
         with_s = self._published_route_lateness_s[_WITH_KNOCK_ON][:, MEAN].mean()
@@ -153,11 +158,13 @@ class MarginPlanner:
         cuts = self._list_cuts(day, runs, rules, caution[self.route_of_call] < Caution.NO_DWELL_CUT)
         if (cuts.of_call != NO_CUT).mean() < _NEGLIGIBLE_SHARE:
             return np.zeros(len(day.calls), dtype=np.int64)
+        # By route: the share of the allowed lateness that the cuts may use.
         shares = self._usable_shares() * np.where(caution < Caution.HALF_THE_ALLOWANCE, 1, 0.5)
         scenarios = [
             PlanningDays(scenario, days, -shifts_to_published(day), cuts, shares)
             for scenario, days in self._scenario_days
         ]
+        # A call with NO_CUT (-1) picks the appended 0.
         return np.asarray(np.append(best_cuts_s(cuts, scenarios), 0)[cuts.of_call])
 
     def _usable_shares(self) -> Floats:
@@ -166,6 +173,7 @@ class MarginPlanner:
         A route with few trips gets less, as its sampled lateness is less certain.
         """
         _, trips = list_arrivals(self.model).counts()
+        # `excess_s` has a column for each sampled day, so the product is the trips sampled.
         error = _SAMPLING_ERROR / np.sqrt(self._model_days.excess_s.shape[1] * trips)
         return np.asarray(np.maximum(_MOST_USABLE_SHARE - error, _LEAST_USABLE_SHARE))
 
@@ -185,6 +193,9 @@ class MarginPlanner:
 
         There are none if the delays were fitted to the records of another railway.
         """
+        # Means over the sampled days. Odd events are departures, and even ones arrivals. `excess_s`
+        # is how much longer than timetabled the dwell needs to be, so it is negative if there is
+        # time to spare. `late_s` is the lateness on arrival.
         calls = day.calls.with_columns(
             excess_s=self._model_days.excess_s[1::2].mean(axis=1),
             late_s=self._published_event_lateness_s[_MODEL][:, ::2].mean(axis=0),

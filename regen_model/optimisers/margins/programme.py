@@ -56,6 +56,10 @@ def best_cuts_s(cuts: Cuts, scenarios: list[PlanningDays], effort: Effort = USUA
 
     The added lateness must stay within each scenario's limits. If the rounds run out, it may
     slightly pass one.
+
+    This is Kelley's cutting-plane method. Each round simulates the lateness at some trial cuts,
+    adds its tangents there as linear limits, and solves for the best cuts within all limits so far.
+    The first rounds allow fractions of a second, and the last only whole seconds.
     """
     tangents = _Tangents(cuts, scenarios)
     trial_s = np.zeros(len(cuts.most_s))
@@ -78,6 +82,9 @@ class _Tangents:
 
     def __init__(self, cuts: Cuts, scenarios: list[PlanningDays]) -> None:
         self._most_s, self._scenarios = cuts.most_s, scenarios
+        # These three have an entry for each scenario, route and measure of lateness. The rule
+        # allows `_allowed_s` per arrival, but the tangents are of totals over many arrivals. So the
+        # limit on a total starts as the allowance times their count.
         self._allowed_s = np.ravel([each.allowed_s for each in scenarios])
         self._counts = np.ravel([each.counts for each in scenarios])
         self._limit_s = self._allowed_s * self._counts
@@ -97,13 +104,19 @@ class _Tangents:
         slopes = np.reshape([each.slopes for each in found], (len(proxy_s), -1))
         self._slopes.append(csr_array(slopes))
         self._intercepts_s.append(proxy_s - slopes @ cuts_s)
-        # A proxy's limit is the lateness allowed, times the ratio of the proxy to its measure.
+        # Once a measure has grown enough to tell, its proxy's limit becomes the lateness allowed
+        # times the ratio of the proxy to that measure.
         grown = (measured_s > _RESCALE_FROM_SHARE * self._allowed_s + 1e-9) & (proxy_s > 0)
         self._limit_s[grown] = self._allowed_s[grown] * proxy_s[grown] / measured_s[grown]
         return bool((measured_s <= (1 + tolerance) * self._allowed_s + 1e-9).all())
 
     def rows(self) -> tuple[csr_array, Floats]:
-        """Return the tangents that can bind, as (matrix, limits) for matrix @ cuts_s <= limits."""
+        """Return the tangents that can bind, as (matrix, limits) for matrix @ cuts_s <= limits.
+
+        A tangent is a linear estimate of the lateness that the dwell cuts add. It can bind if the
+        greatest cuts would pass its limit. Each row is divided by its number of arrivals, so that
+        all are of a similar size.
+        """
         slopes = vstack(self._slopes, format="csr")
         room_s = np.concatenate([self._limit_s - each for each in self._intercepts_s]).clip(0)
         binding = np.flatnonzero(slopes @ self._most_s > room_s)
@@ -119,11 +132,13 @@ def _solve(cuts: Cuts, tangents: _Tangents, whole_seconds: Effort | None) -> Flo
     second of `gains_kj`. A group's steps take no more time than its cuts free, and its seconds used
     no more than its steps give.
     """
-    count, groups = len(cuts.most_s), len(cuts.gains_kj)
+    cut_count, groups = len(cuts.most_s), len(cuts.gains_kj)
     gains_kj = np.concatenate(cuts.gains_kj)
     second_group = np.repeat(np.arange(groups), [len(each) for each in cuts.gains_kj])
     slopes, room_s = tangents.rows()
     steps_s = diags_array(cuts.step_s.astype(np.float64))
+    # The columns are the three kinds of variable, in the order above. The rows say: steps <= cuts,
+    # seconds used <= steps, and lateness <= its room.
     matrix = block_array(
         [
             [-_membership(cuts.group, groups), steps_s, None],
@@ -132,7 +147,7 @@ def _solve(cuts: Cuts, tangents: _Tangents, whole_seconds: Effort | None) -> Flo
         ],
         format="csr",
     )
-    costs = [np.full(count, _CUT_COST), np.zeros(groups), -gains_kj / gains_kj.max(initial=1)]
+    costs = [np.full(cut_count, _CUT_COST), np.zeros(groups), -gains_kj / gains_kj.max(initial=1)]
     most = [
         cuts.most_s,
         np.bincount(cuts.group, cuts.most_s) // cuts.step_s,
@@ -140,7 +155,7 @@ def _solve(cuts: Cuts, tangents: _Tangents, whole_seconds: Effort | None) -> Flo
     ]
     integers, options = np.zeros(matrix.shape[1]), {}
     if whole_seconds:
-        integers[: count + groups] = 1
+        integers[: cut_count + groups] = 1
         options = {"mip_rel_gap": whole_seconds.tolerance, "node_limit": whole_seconds.nodes}
     limits = np.append(np.zeros(2 * groups), room_s)
     cost, upper = np.concatenate(costs), np.concatenate(most)
@@ -160,7 +175,7 @@ def _solve(cuts: Cuts, tangents: _Tangents, whole_seconds: Effort | None) -> Flo
         # Where the solver has found nothing, nothing is cut.
         if found.x is not None:
             answer[columns] = found.x
-    return answer[:count]
+    return answer[:cut_count]
 
 
 def _independent_parts(matrix: csr_array) -> Iterator[tuple[Ints, Ints]]:
@@ -168,6 +183,7 @@ def _independent_parts(matrix: csr_array) -> Iterator[tuple[Ints, Ints]]:
 
     Such a block is often one line of the railway. Apart, they solve much faster.
     """
+    # In this graph each row and each column is a node, and each nonzero entry joins two of them.
     count, part = connected_components(block_array([[None, matrix], [matrix.T, None]]))
     of_row, of_column = np.split(part, [matrix.shape[0]])
     for number in range(count):

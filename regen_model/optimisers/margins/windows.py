@@ -18,11 +18,16 @@ def with_precedences(rules: Rules, day: Day, precedences: pl.DataFrame, buffer_s
 
     Some of the delay model's `precedences` have no rule, as no shifts can close their gap entirely.
     They get a window here if shifts can leave them less than `buffer_s` to spare.
+
+    A precedence says that one event must come at least `least_s` after another. A buffer is time to
+    spare above that least gap.
     """
     times_s = event_times_s(day.calls)
+    # Each call has two events. Rules name those that cannot move as FIXED.
     events = np.where(flags(day.calls["movable"]).repeat(2), np.arange(len(times_s)), FIXED)
     source, target = ints(precedences["from_event"]), ints(precedences["to_event"])
     _, _, earliest_s, latest_s = shift_difference_limits(rules.windows.filter(family="shift"))
+    # A gap closes most if its first event moves latest and its second earliest.
     most_closing_s = int(latest_s.max(initial=0) - earliest_s.min(initial=0))
     closable = precedences.select(
         "family",
@@ -47,6 +52,7 @@ def journey_allowance_s(day: Day, rules: Rules) -> Ints:
     journeys = rules.windows.filter(family="journey")
     trips = ints(day.calls["trip"])
     by_trip_s = np.zeros(trips.max() + 1, dtype=np.int64)
+    # `to_event // 2` is the journey's last call. `gap_s` is its time now, and `high_s` its limit.
     by_trip_s[trips[ints(journeys["to_event"]) // 2]] = ints(journeys["high_s"] - journeys["gap_s"])
     return by_trip_s[trips]
 
@@ -57,6 +63,8 @@ def with_margins(rules: Rules, cut_s: Ints, buffer_s: Ints, held: Flags) -> Rule
     A dwell is shortened by `cut_s` at most. A gap between trains keeps as much of its time to spare
     as `buffer_s`. A call that is `held` does not move.
     """
+    # The calls at each window's two ends. Call c has the events 2c (arrival) and 2c + 1
+    # (departure).
     source, target = (ints(rules.windows[name]) // 2 for name in ("from_event", "to_event"))
     # An event that is FIXED has the call -1, which is given no limit of its own.
     buffer_s = np.append(buffer_s, 0)
@@ -64,6 +72,7 @@ def with_margins(rules: Rules, cut_s: Ints, buffer_s: Ints, held: Flags) -> Rule
         cut_s=np.append(cut_s, 0)[target],
         buffer_s=np.maximum(buffer_s[source], buffer_s[target]),
     )
+    # `gap_s` is a window's present length, and `low_s` the least that is allowed.
     family, gap_s, low_s = pl.col("family"), pl.col("gap_s"), pl.col("low_s")
     # A through train's dwell runs from one trip's arrival to the next one's departure. It stays.
     ends_in_departure = (pl.col("to_event") != FIXED) & (pl.col("to_event") % 2 == 1)
