@@ -61,9 +61,11 @@ def match_previous(
     `published_before` is the feed that the previous timetable was made from, if that is at hand.
     """
     shifts, pairs = previous_shifts(feed, network, previous, max_shift_s)
+    # The previous rail trips that have stop times. Those that match no trip now were removed.
     called = previous.trips.filter("rail").join(previous.stop_times, on="trip_id", how="semi")
     removed = sorted(set(called["trip_id"]) - set(pairs["previous_id"]))
     amended = amended_trips(pairs, feed, published_before) if published_before else []
+    # The trips whose previous times differ from the published ones, and their services.
     trips = network.calls["trip"].gather(shifts.filter(_MOVED)["network_call"])
     services = network.trips["service_id"].gather(trips).drop_nulls().unique().sort()
     return TripMatch(Retiming(shifts), tuple(removed), tuple(services), tuple(amended))
@@ -97,6 +99,7 @@ def carry_over(
     if day and rules:
         day_trips = day.calls.filter("first")["trip"]
         kept = flags(day.calls["movable"] & ~day.calls["route_id"].is_in(late_routes))
+        # Each call has two events. Those that are not kept aim at the published times.
         wanted = np.where(kept.repeat(2), shifts_from_retiming(day, matched.wanted), 0)
         new, amended = (flags(trips[name].gather(day_trips)) for name in ("new", "amended"))
         shifts, cannot_stay = repair_shifts(day, rules, wanted, new, amended)
@@ -104,6 +107,7 @@ def carry_over(
             raise VerificationError("The previous times could not be brought within the rules")
         retiming, rule_breakers = retiming_from_shifts(day, shifts), day_trips.filter(cannot_stay)
     differs = pl.col("trip").is_in(_trips_that_differ(network, matched, retiming.shifts).implode())
+    # Why each trip is free to change. The first reason that applies counts, and null means kept.
     why = (
         pl.when("new")
         .then(pl.lit(_NEW_OR_AMENDED))
@@ -121,7 +125,10 @@ def carry_over(
 
 
 def _services_of_one_day_type(feed: Feed, network: Network) -> pl.Series:
-    """Return the ids of the services that run on only one day type."""
+    """Return the ids of the services that run on only one day type.
+
+    A day type is a set of dates on which the same services run, such as ordinary weekdays.
+    """
     day_type_counts = rail_days(feed, network)["services"].unique().explode().value_counts()
     return day_type_counts.filter(count=1)["services"]
 
@@ -166,6 +173,8 @@ def compare_with_previous(
 
 def _trips_that_differ(network: Network, matched: TripMatch, shifts: pl.DataFrame) -> pl.Series:
     """Return the matched trips whose times under `shifts` differ from the previous timetable's."""
+    # Both tables have shifts from the published times, and a missing row means no shift. After the
+    # join, the columns of `shifts` end in `_right`.
     both = matched.wanted.shifts.join(shifts, on="network_call", how="left").fill_null(0)
     apart = both.with_columns(
         pl.col(name) - pl.col(f"{name}_right") for name in ("arrival_shift_s", "departure_shift_s")

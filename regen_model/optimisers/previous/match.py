@@ -36,6 +36,7 @@ def previous_shifts(
     )
     new = new.with_columns(position=pl.int_range(pl.len()).over("trip"))
 
+    # Pair each trip with the previous trips that it could be, and then keep the best pairs.
     within_s = max_shift_s + _AMENDED_WITHIN_S
     candidates = _list_candidates(_list_trips(new), _list_trips(old), within_s).join(
         _match_services(feed, previous), on=["service_id", "service_id_right"]
@@ -61,6 +62,7 @@ def amended_trips(pairs: pl.DataFrame, feed: Feed, published_before: Feed) -> li
         for each in (feed, published_before)
     )
     both = pairs.join(now, on="trip_id").join(before, left_on="previous_id", right_on="trip_id")
+    # After the joins, a column that ends in `_right` has the trip's earlier published times.
     differs = pl.any_horizontal(
         pl.col(time).ne_missing(pl.col(f"{time}_right")) for time in ("arrival_s", "departure_s")
     )
@@ -112,6 +114,7 @@ def _match_services(feed: Feed, previous: Feed) -> pl.DataFrame:
     )
     pairs = services.join(previous_services, on="service_id", coalesce=False)[columns]
     for day in (pl.col("date"), pl.col("date").dt.weekday()):
+        # For each feed, the dates (or days of the week) of its services that have no pair yet.
         days, previous_days = (
             each.service_dates.join(pairs.select(service_id=column), on="service_id", how="anti")
             .select("service_id", day)
@@ -130,6 +133,7 @@ def _calls_with_shifts(pairs: pl.DataFrame, new: pl.DataFrame, old: pl.DataFrame
     """
     calls = pairs.select("trip_id", "previous_id").join(new, on="trip_id")
     calls = calls.join(old, left_on=["previous_id", "position"], right_on=["trip_id", "position"])
+    # The columns that end in `_right` have the previous timetable's times.
     return calls.with_columns(
         arrival_shift_s=pl.col("arrival_s_right") - pl.col("arrival_s"),
         departure_shift_s=pl.col("departure_s_right") - pl.col("departure_s"),

@@ -32,9 +32,11 @@ class _Repair:
     """
 
     def __init__(self, day: Day, rules: Rules, wanted: Ints) -> None:
+        """Start with every trip placed at its `wanted` shifts, which are by event."""
         self.wanted = wanted
         self.shifts = np.append(wanted, 0)
         first = flags(day.calls["first"])
+        # Each call has two events, so a trip's first event is twice the number of its first call.
         self.first_event = 2 * np.append(np.flatnonzero(first), len(first))
         self.trip_of = np.append(np.repeat(first.cumsum() - 1, 2), FIXED)
 
@@ -42,6 +44,7 @@ class _Repair:
         source, target, low, high = shift_difference_limits(rules.windows)
         rows = np.concatenate([[target, source, low, high], [source, target, -high, -low]], axis=1)
         event = rows[0]
+        # Sort the rows by event, and drop those of FIXED, which stands for events that cannot move.
         by_event = np.argsort(event, kind="stable")
         self.event, self.other, self.least, self.most = rows[:, by_event[event[by_event] != FIXED]]
         # By arrival: the only changes that its run may make.
@@ -49,7 +52,7 @@ class _Repair:
             rules.run_choices.group_by("to_event").agg("change_s").iter_rows()
         )
 
-        number = {trip: n for n, trip in enumerate(day.calls["trip"].filter(first))}
+        number = {trip: index for index, trip in enumerate(day.calls["trip"].filter(first))}
         self.pattern_of = {number[trip]: pattern for trip, pattern, _ in rules.groups.iter_rows()}
         self.pattern_trips = defaultdict(list)
         for trip, pattern in self.pattern_of.items():
@@ -76,9 +79,11 @@ class _Repair:
         broken = self._broken_rows(slice(None))
         own, other = self.trip_of[self.event[broken]], self.trip_of[self.other[broken]]
         self.enqueue(own[(other == own) | (other == FIXED)])
+        # Some runs may only make listed changes. A run starts at the event before its arrival.
         for arrival, choices in self.run_choices.items():
             if self.shifts[arrival] - self.shifts[arrival - 1] not in choices:
                 self.enqueue([self.trip_of[arrival]])
+        # The trips of a pattern must change alike. Those that differ from the commonest are queued.
         for pattern, trips in self.pattern_trips.items():
             changes = [self._changes(trip) for trip in trips if self.placed[trip]]
             if changes:
@@ -96,10 +101,12 @@ class _Repair:
         way, it goes back to its published times.
         """
         events = self._events(trip)
+        # The rows of the rules are sorted by event, so this trip's are one range.
         rows = slice(*np.searchsorted(self.event, [events.start, events.stop]))
         self.shifts[events] = self._best_shifts(trip, rows)
         in_the_way = self._clashing_trips(rows)
         pattern = self.pattern_of.get(trip)
+        # Trips that share a pattern must all change their runs and dwells alike.
         leaves_pattern = (
             pattern in self.pattern_changes and self._changes(trip) != self.pattern_changes[pattern]
         )
@@ -126,6 +133,7 @@ class _Repair:
 
     def _changes(self, trip: int) -> tuple[int, ...]:
         """Return how each run and each intermediate dwell of a trip changes."""
+        # The first arrival and the last departure are left out, and with them the terminal dwells.
         return tuple(np.diff(self.shifts[self._events(trip)][1:-1]).tolist())
 
     def _set_pattern_changes(self, pattern: int, changes: tuple[int, ...]) -> None:
@@ -139,6 +147,7 @@ class _Repair:
         A rule with a trip that waits in the queue is ignored, as that trip has no times yet.
         """
         event, other = self.event[rows], self.other[rows]
+        # A row says: least <= shifts[event] - shifts[other] <= most.
         apart_s = self.shifts[event] - self.shifts[other]
         applies = self.placed[self.trip_of[other]] | (self.trip_of[other] == self.trip_of[event])
         broken = applies & ((apart_s < self.least[rows]) | (apart_s > self.most[rows]))
@@ -155,10 +164,13 @@ class _Repair:
         `rows` is the trip's range of rule rows.
         """
         least, most = self.least[rows], self.most[rows]
+        # A rule against a FIXED event, with both limits, bounds a shift. The widest such bound sets
+        # how far either way to look.
         is_bound = (self.other[rows] == FIXED) & (most < NO_LIMIT_S) & (least > -NO_LIMIT_S)
         largest_s = np.abs([least[is_bound], most[is_bound]]).max(initial=0)
         reach_s = int(min(largest_s, _FARTHEST_SHIFT_S))
         costs = self._shift_costs(trip, rows, reach_s)
+        # The path gives column numbers, and column 0 is the shift -reach_s.
         return _cheapest_path(costs, self._allowed_changes(trip, rows, reach_s)) - reach_s
 
     def _shift_costs(self, trip: int, rows: slice, reach_s: int) -> Floats:
@@ -173,6 +185,8 @@ class _Repair:
 
         event, other = self.event[rows] - events.start, self.other[rows]
         least, most, other_trip = self.least[rows], self.most[rows], self.trip_of[other]
+        # The rules with other trips that are placed. Each limits this event's shift less the
+        # other's.
         external = (other_trip != trip) & self.placed[other_trip]
         apart_s = shifts_s - self.shifts[other[external], None]
         clashes = (apart_s < least[external, None]) | (apart_s > most[external, None])
@@ -193,6 +207,7 @@ class _Repair:
         changes_s = np.arange(-2 * reach_s, 2 * reach_s + 1)
         allowed = np.ones((count + 1, len(changes_s)), dtype=np.bool_)
 
+        # Events now count from the trip's first arrival: even ones arrive, and odd ones depart.
         event, other = self.event[rows] - events.start, self.other[rows] - events.start
         least, most = self.least[rows], self.most[rows]
         internal = self.trip_of[self.other[rows]] == trip
@@ -205,6 +220,7 @@ class _Repair:
         for arrival in range(2, count, 2):
             if choices := self.run_choices.get(events.start + arrival):
                 allowed[arrival] &= np.isin(changes_s, choices)
+        # A trip of a pattern must copy its changes. The first is of the run that ends in event 2.
         pattern = self.pattern_of.get(trip)
         if pattern in self.pattern_changes:
             for end, change_s in enumerate(self.pattern_changes[pattern], start=2):
@@ -224,6 +240,7 @@ def repair_shifts(
     repair = _Repair(day, rules, wanted)
     repair.enqueue(np.flatnonzero(new))
     repair.enqueue_rule_breakers(amended)
+    # The repair's arrays end in an extra entry for the events that cannot move, which is dropped.
     cannot_stay = ~repair.placed[:-1]
     while repair.queue:
         repair.place(repair.queue.popleft())
@@ -231,7 +248,7 @@ def repair_shifts(
 
 
 def compile_kernels() -> None:
-    """Compile this module's kernel."""
+    """Have Numba compile `_cheapest_path` ahead of use, by calling it on a tiny dummy trip."""
     _cheapest_path(np.zeros((4, 1)), np.ones((5, 1), dtype=np.bool_))
 
 
@@ -246,6 +263,9 @@ def _cheapest_path(costs: Floats, allowed: Flags) -> Ints:
     `choose_path` cannot serve here, as it looks only 32 s either way and a repair may need more.
     """
     count, column_count = costs.shape
+    # `costs` has a row for each event, from the trip's first arrival to its last departure.
+    # `allowed` has a row for the run or dwell before each event, and a last one for the journey.
+    # Its middle column, `no_change`, is a change of 0 s.
     first_departure, last_arrival, journey = 1, count - 2, count
     no_change = column_count - 1
     best_cost, path = np.inf, np.full(count, column_count // 2)
@@ -253,6 +273,8 @@ def _cheapest_path(costs: Floats, allowed: Flags) -> Ints:
     for start in np.argsort(costs[first_departure]):
         if costs[first_departure, start] >= best_cost:
             break
+        # By column: the cost of the cheapest shifts up to this event that end in that column.
+        # `column_before` records where each came from, so that the path can be traced back.
         path_cost = costs[0].copy()
         for event in range(1, count):
             cost_before = path_cost
