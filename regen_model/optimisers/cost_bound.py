@@ -39,6 +39,8 @@ def least_cost_kj(
     highest.
     """
     best_kj = np.full(len(longest_s), -np.inf)
+    # Runs of one kind have the same options. So the cheapest option is found once for each kind and
+    # each distinct value of `running_kw`, and then looked up for each run.
     rates_kw, rate_of_run = np.unique(running_kw, return_inverse=True)
     for price_kw in _MULTIPLIERS_KW:
         by_rate_and_kind_kj = [

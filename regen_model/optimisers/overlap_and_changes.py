@@ -76,13 +76,16 @@ def _too_fast_saving_kwh(day: Day, runs: TrainRuns, shifts: Ints) -> float:
 def _measure_changes(day: Day, shifts: Ints) -> Changes:
     """Return how the times change, given each event's shift from its published time."""
     first, last = flags(day.calls["first"]), flags(day.calls["last"])
+    # Events alternate: each call's arrival, then its departure.
     arrival_shift_s, departure_shift_s = shifts[::2], shifts[1::2]
     dwell_change_s = (departure_shift_s - arrival_shift_s)[~first & ~last]
     run_change_s = arrival_shift_s[~first] - departure_shift_s[~last]
+    # The new times: undo the shifts that the day already has, and apply the given ones.
     calls = day.calls.with_columns(
         pl.col("arrival_s") - pl.col("arrival_shift_s") + pl.Series(arrival_shift_s),
         pl.col("departure_s") - pl.col("departure_shift_s") + pl.Series(departure_shift_s),
     )
+    # A trip's last call has no track, so `drop_nulls` leaves only the runs within trips.
     runs = calls.select(
         "track", run_s=pl.col("arrival_s").shift(-1) - pl.col("departure_s")
     ).drop_nulls()

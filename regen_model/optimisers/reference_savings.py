@@ -47,12 +47,14 @@ def find_reference_savings(
 def least_traction_shifts(day: Day, runs: TrainRuns, rules: Rules, supply: Supply) -> Ints:
     """Return the shift of each event that saves most by run times alone.
 
-    No credit is given for one train braking while another accelerates, which makes the priced model
-    a linear programme. Going trip by trip solves it nearly, with no solver.
+    It uses the priced model, the optimiser that puts a price in energy on each change. With
+    `delay_sd_s=None` that gives no credit for one train braking while another accelerates, so it is
+    a linear programme. Re-timing one trip at a time solves it nearly, with no solver.
     """
     rng = np.random.default_rng(0)
     prices = fit_prices(day, runs, rules, supply, delay_sd_s=None)
     problem = build_priced_problem(day, runs, rules, prices, rng)
+    # There is no problem to solve if nothing can move.
     if problem is None:
         return np.zeros_like(event_times_s(day.calls))
     return shifts_by_event(problem, anneal_priced(problem, rng, has_time=lambda: True).shifts)
@@ -65,6 +67,7 @@ def least_energy_kwh(day: Day, runs: TrainRuns, rules: Rules, supply: Supply) ->
     only the rules within each trip.
     """
     energy = run_energy(day, runs, rules, ease_impossible=True)
+    # By run: whether its line has a supply.
     powered = np.isin(ints(runs.paths["line"])[ints(runs.runs["path"])], ints(supply.edges["line"]))
     counted = flags(runs.runs["counted"]) & powered
     # Runs that are driven alike are of one kind. Each kind gets a copy with the same changes and
@@ -80,7 +83,9 @@ def least_energy_kwh(day: Day, runs: TrainRuns, rules: Rules, supply: Supply) ->
 
     from_call, to_call = ints(runs.runs["from_call"]), ints(runs.runs["to_call"])
     ends_trip = flags(day.calls["last"])[to_call]
+    # Each run's trip, numbered by how many trips have ended before it.
     trip: Ints = np.cumsum(ends_trip) - ends_trip
+    # Call c has the events 2c (its arrival) and 2c + 1 (its departure).
     arrival, next_departure = 2 * to_call, 2 * to_call + 1
     least_dwell_change_s, _ = _allowed_changes_s(rules, "dwell", next_departure)
     least_dwell_change_s = np.where(ends_trip, 0, least_dwell_change_s)

@@ -93,6 +93,8 @@ def auxiliary_kw(runs: TrainRuns) -> Floats:
     """Return for each run the power of its train's auxiliaries, until it leaves on the next run.
 
     A run that only repeats another's listing gets 0, so that no train counts twice.
+
+    Such a run is not `counted`: the feed lists the same train under two trips.
     """
     by_train = np.array([train.auxiliary_kw for train in numbered_trains(runs.settings)])
     return np.asarray(
