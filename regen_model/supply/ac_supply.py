@@ -24,19 +24,28 @@ def place_feeders(graph: Graph, station_count: int, section_m: float) -> list[in
     feeders: list[int] = []
     unvisited = set(graph)
     while unvisited:
+        # All the nodes that are connected to one that has not been visited.
         part = set(shortest_distances(graph, min(unvisited)))
         unvisited -= part
         stations = sorted(node for node in part if node < station_count) or [min(part)]
+        # The graph lists each conductor at both its ends, so the sum is halved.
         length_m = sum(sum(graph[node].values()) for node in part) / 2
-        count = min(max(math.ceil(length_m / max(section_m, 1)), 1), len(stations))
+        feeder_count = min(max(math.ceil(length_m / max(section_m, 1)), 1), len(stations))
+        # From each station: every node's distance, paired with the node before it on the way.
         reached = [shortest_distances(graph, station) for station in stations]
-        apart_m = np.array([[each[station][0] for station in stations] for each in reached])
-        feeders += [stations[centre] for centre in _cluster_centres(apart_m, count)]
+        apart_m = np.array(
+            [[from_station[station][0] for station in stations] for from_station in reached]
+        )
+        feeders += [stations[centre] for centre in _cluster_centres(apart_m, feeder_count)]
     return feeders
 
 
 def find_neutral_sections(graph: Graph, feeders: list[int]) -> list[tuple[int, int]]:
-    """Return the edges whose two ends are nearest to different feeder stations."""
+    """Return the edges whose two ends are nearest to different feeder stations.
+
+    These are where an AC line needs a neutral section, a gap that keeps two feeders apart. Each
+    edge is given as its two nodes, the lower number first.
+    """
     # For each node: the distance to its nearest feeder station, and that station.
     nearest: dict[int, tuple[float, int]] = {}
     for feeder in sorted(set(feeders)):
@@ -63,6 +72,7 @@ def _cluster_centres(apart_m: Floats, count: int) -> list[int]:
         nearest_centre = apart_m[centres].argmin(axis=0)
         for number in range(count):
             members = np.flatnonzero(nearest_centre == number)
+            # The middle is the member with the least sum of squared distances to the others.
             centres[number] = int(
                 members[(apart_m[np.ix_(members, members)] ** 2).sum(axis=1).argmin()]
             )

@@ -69,7 +69,11 @@ class BatchEquations(NamedTuple):
 
 @kernel
 def new_batch_equations(circuit: Circuit, most_slots: int) -> BatchEquations:
-    """Return zeroed working arrays for a circuit with up to `most_slots` slots."""
+    """Return zeroed working arrays for solving 64 seconds of a circuit at once.
+
+    A slot is room for one train on an edge, and there are `most_slots` of them. Each row below
+    becomes one field, with 64 values (lanes) for each slot, edge or node: one for each second.
+    """
     edge_count = len(circuit.edge_ohm)
     slots = np.zeros((6, most_slots * LANES), dtype=np.float32)
     edges = np.zeros((4, edge_count * LANES), dtype=np.float32)
@@ -87,8 +91,10 @@ def new_batch_equations(circuit: Circuit, most_slots: int) -> BatchEquations:
 def assign_slots(slot_starts: Ints, starts: Ints, trains: Floats) -> int:
     """Give each edge enough slots for every second of a batch, and return their total.
 
-    This fills `slot_starts` with each edge's first slot. The trains of lane n are the rows of
-    `trains` from `starts[n]` up to `starts[n + 1]`.
+    A slot is room for one train, so an edge needs as many as it has trains in its busiest second.
+    This fills `slot_starts` with each edge's first slot. Each second of the batch is a lane. The
+    trains of lane n are the rows of `trains` from `starts[n]` up to `starts[n + 1]`, sorted by
+    place. The whole part of a place is the number of its edge.
     """
     for edge in range(len(slot_starts)):
         slot_starts[edge] = 0
@@ -98,8 +104,9 @@ def assign_slots(slot_starts: Ints, starts: Ints, trains: Floats) -> int:
             edge = int(trains[train, PLACE])
             # The count starts again on each edge. Multiplying avoids a branch in this hot loop.
             count = count * (edge == last_edge) + 1
-            last_edge, after = edge, np.uint64(edge + 1)
-            slot_starts[after] = max(slot_starts[after], count)
+            last_edge, next_edge = edge, np.uint64(edge + 1)
+            slot_starts[next_edge] = max(slot_starts[next_edge], count)
+    # So far item e + 1 holds the slots that edge e needs. A running sum turns those into starts.
     for edge in range(1, len(slot_starts)):
         slot_starts[edge] += slot_starts[edge - 1]
     return int(slot_starts[-1])
@@ -109,7 +116,12 @@ def assign_slots(slot_starts: Ints, starts: Ints, trains: Floats) -> int:
 def place_batch_trains(
     circuit: Circuit, batch: BatchEquations, starts: Ints, trains: Floats
 ) -> None:
-    """Put each second's trains into the slots of its lane, with the resistances between them."""
+    """Put each second's trains into the slots of its lane, with the resistances between them.
+
+    A lane is one second of the batch, and a slot is room for one train on an edge. Their value is
+    at index `slot * LANES + lane`. The trains of lane n are the rows of `trains` from `starts[n]`
+    up to `starts[n + 1]`, sorted by place. Place 3.25 is a quarter of the way along edge 3.
+    """
     for at in range(0, batch.starts[-1] * LANES, LANES):
         store(batch.before_ohm, at, broadcast(0.0))
         store(batch.demand_w, at, broadcast(0.0))
@@ -125,6 +137,8 @@ def place_batch_trains(
             slot = (slot + 1) * (edge == last_edge)
             ohm = circuit.edge_ohm[np.uint64(edge)]
             cell = np.uint64((batch.starts[np.uint64(edge)] + slot) * LANES + lane)
+            # The resistance back to the previous train, or else to the edge's start. That on to the
+            # edge's end is overwritten by each train, so the last one's remains.
             batch.before_ohm[cell] = (place - max(last_place, edge)) * ohm
             batch.last_ohm[np.uint64(edge * LANES + lane)] = (edge + 1 - place) * ohm
             batch.demand_w[cell], batch.offer_w[cell] = (
@@ -136,7 +150,11 @@ def place_batch_trains(
 
 @inline_kernel
 def accepted_shares(circuit: Circuit, rise_v: Lanes) -> Lanes:
-    """Return the share of its regeneration that a train can feed in, at each lane's voltage."""
+    """Return the share of its regeneration that a train can feed in, in each second of a batch.
+
+    `rise_v` is its voltage less the no-load voltage. The share is 1 up to `cutback_from_v`, and
+    falls linearly to 0 at `cutback_to_v`. The caller keeps the voltage from going above that.
+    """
     room_v = broadcast(circuit.cutback_to_v - circuit.no_load_v) - rise_v
     return lane_min(room_v * (1 / (circuit.cutback_to_v - circuit.cutback_from_v)), broadcast(1.0))
 
@@ -145,13 +163,18 @@ def accepted_shares(circuit: Circuit, rise_v: Lanes) -> Lanes:
 def _linearise_train(circuit: Circuit, batch: BatchEquations, at: int, rise_v: Lanes) -> Lanes:
     """Store the tangent to a train's current at a voltage, and return the current there.
 
-    `at` is where the lanes of the train's slot begin.
+    The current is the power demanded, less the regeneration that is accepted, over the voltage. Its
+    tangent is `base_a + siemens * rise_v`, where `rise_v` is the voltage above no-load. All 64
+    seconds of a batch are done at once, and `at` is the index of the train's first value.
     """
     per_v, offer_w = broadcast(1.0) / (rise_v + circuit.no_load_v), load(batch.offer_w, at)
     accepted = accepted_shares(circuit, rise_v)
     current_a = (load(batch.demand_w, at) - offer_w * accepted) * per_v
-    cutback = offer_w * (1 / (circuit.cutback_to_v - circuit.cutback_from_v))
-    siemens = (where_above(broadcast(1.0), accepted, cutback, broadcast(0.0)) - current_a) * per_v
+    # The regeneration that is lost for each further volt. It applies only where `accepted` < 1.
+    cutback_w_per_v = offer_w * (1 / (circuit.cutback_to_v - circuit.cutback_from_v))
+    siemens = (
+        where_above(broadcast(1.0), accepted, cutback_w_per_v, broadcast(0.0)) - current_a
+    ) * per_v
     store(batch.rise_v, at, rise_v)
     store(batch.siemens, at, siemens)
     store(batch.base_a, at, current_a - siemens * rise_v)
@@ -160,7 +183,7 @@ def _linearise_train(circuit: Circuit, batch: BatchEquations, at: int, rise_v: L
 
 @inline_kernel
 def _add_to_row(array: Singles, number: int, lanes: Lanes) -> None:
-    """Add to the lanes of the node or matrix entry with this number."""
+    """Add to the 64 values, one for each second of a batch, of node or matrix entry `number`."""
     add(array, number * LANES, lanes)
 
 
@@ -168,13 +191,22 @@ def _add_to_row(array: Singles, number: int, lanes: Lanes) -> None:
 def _reduce_edge(circuit: Circuit, batch: BatchEquations, edge: int) -> None:
     """Eliminate an edge's trains, and add their effect to the equations of its two nodes.
 
-    With the rise u and the current i at the edge's start, the rise at a point along it is (1 + a) u
-    + b i + c, and the current is d u + (1 + e) i + f. The six coefficients are carried from slot to
-    slot.
+    Each train's current has been linearised, so the voltage and current anywhere on the edge are
+    linear in those at its start. Let u be the voltage above no-load at the start, and i the current
+    into the edge. At a point further on:
+
+        voltage above no-load = (1 + a) u + b i + c
+        current = d u + (1 + e) i + f
+
+    The six coefficients are carried from one train's slot to the next. At the edge's end they give
+    an equivalent circuit: a conductance `through` between the two nodes, and at each node a
+    conductance to earth and a current. `node_v` collects those currents. Every value is a vector,
+    with an item for each of the batch's 64 seconds.
     """
     a = b = c = d = e = f = broadcast(0.0)
     for slot in range(batch.starts[edge], batch.starts[edge + 1]):
         ohm, siemens = load(batch.before_ohm, slot * LANES), load(batch.siemens, slot * LANES)
+        # The voltage falls along the conductor up to the train, which then takes its current.
         a, b, c = a - ohm * d, b - ohm * (e + 1.0), c - ohm * f
         d, e = d - siemens * (a + 1.0), e - siemens * b
         f = f - siemens * c - load(batch.base_a, slot * LANES)
@@ -195,7 +227,11 @@ def _reduce_edge(circuit: Circuit, batch: BatchEquations, edge: int) -> None:
 def _solve_nodes(circuit: Circuit, batch: BatchEquations) -> Lanes:
     """Solve the nodes' equations by Gaussian elimination, and return each lane's least pivot.
 
-    `node_v` holds the currents into the nodes on entry, and their rises on return.
+    The lanes are the 64 seconds of a batch, which are solved at once. `node_v` holds the currents
+    into the nodes on entry, and their voltages above no-load on return. The nodes are removed in
+    the planned order. Each passes shares of its current and its conductance to earth to its
+    neighbours, and joins every two of them. A pivot is a node's whole conductance when it is
+    removed, and one near or below 0 means that the lane's solution cannot be trusted.
     """
     plan = circuit.elimination
     fill = 0
@@ -221,18 +257,23 @@ def _solve_nodes(circuit: Circuit, batch: BatchEquations) -> Lanes:
     # Back-substitution.
     for step in range(len(plan.order) - 1, -1, -1):
         for link in range(plan.starts[step], plan.starts[step + 1]):
-            beside_v = load(batch.node_v, plan.neighbours[link] * LANES)
+            neighbour_v = load(batch.node_v, plan.neighbours[link] * LANES)
             _add_to_row(
                 batch.node_v,
                 plan.order[step],
-                load(batch.entries, plan.entries[link] * LANES) * beside_v,
+                load(batch.entries, plan.entries[link] * LANES) * neighbour_v,
             )
     return least_pivot
 
 
 @inline_kernel
 def edge_entry_current_a(circuit: Circuit, batch: BatchEquations, edge: int) -> Lanes:
-    """Return the current that flows into an edge from the node at its start."""
+    """Return the current that flows into an edge from the node at its start.
+
+    There is a value for each of the batch's 64 seconds. It comes from the edge's equivalent
+    circuit: the current through to the far node, plus `leak_a`, which is due to the trains on the
+    edge.
+    """
     at, start_v = edge * LANES, load(batch.node_v, circuit.from_node[edge] * LANES)
     fall_v = start_v - load(batch.node_v, circuit.to_node[edge] * LANES)
     leak_a = load(batch.leak_siemens, at) * start_v + load(batch.into_a, at)
@@ -243,21 +284,24 @@ def edge_entry_current_a(circuit: Circuit, batch: BatchEquations, edge: int) -> 
 def _relinearise(circuit: Circuit, batch: BatchEquations, worst_a: Lanes) -> Lanes:
     """Linearise the substations and trains again, at the voltages just found.
 
-    Return for each lane the largest current by which the old linearisation was wrong, or `worst_a`
-    if that is larger.
+    Return for each lane (one second of the batch) the largest current by which the old
+    linearisation was wrong, or `worst_a` if that is larger. All voltages here are measured from the
+    no-load voltage.
     """
     zero = broadcast(0.0)
     lowest_v = broadcast(circuit.min_v - circuit.no_load_v)
     highest_v = broadcast(circuit.cutback_to_v - circuit.no_load_v)
     for node, feeding in enumerate(circuit.feeding_siemens):
+        # A substation that is not reversible stops conducting above the no-load voltage.
         if feeding > circuit.returning_siemens[node]:
             node_v = load(batch.node_v, node * LANES)
             returning = broadcast(circuit.returning_siemens[node])
             siemens = where_above(node_v, zero, returning, broadcast(feeding))
-            off_a = (siemens - load(batch.source_siemens, node * LANES)) * node_v
-            worst_a = lane_max(worst_a, lane_max(off_a, zero - off_a))
+            error_a = (siemens - load(batch.source_siemens, node * LANES)) * node_v
+            worst_a = lane_max(worst_a, lane_max(error_a, zero - error_a))
             store(batch.source_siemens, node * LANES, siemens)
     for edge in range(len(circuit.edge_ohm)):
+        # Walk along the edge from train to train, following the voltage and the current.
         current_a = edge_entry_current_a(circuit, batch, edge)
         rise_v = load(batch.node_v, circuit.from_node[edge] * LANES)
         for slot in range(batch.starts[edge], batch.starts[edge + 1]):
@@ -265,20 +309,21 @@ def _relinearise(circuit: Circuit, batch: BatchEquations, worst_a: Lanes) -> Lan
             rise_v = rise_v - load(batch.before_ohm, at) * current_a
             drawn_a = load(batch.base_a, at) + load(batch.siemens, at) * rise_v
             current_a = current_a - drawn_a
-            within_v = lane_min(lane_max(rise_v, lowest_v), highest_v)
-            off_a = _linearise_train(circuit, batch, at, within_v) - drawn_a
+            clipped_v = lane_min(lane_max(rise_v, lowest_v), highest_v)
+            error_a = _linearise_train(circuit, batch, at, clipped_v) - drawn_a
             # Outside these voltages a train follows another law, so the lane must not converge.
-            outside = (rise_v - within_v) * _OUT_OF_RANGE_WEIGHT
-            worst_a = lane_max(worst_a, lane_max(off_a, zero - off_a) + outside * outside)
+            outside = (rise_v - clipped_v) * _OUT_OF_RANGE_WEIGHT
+            worst_a = lane_max(worst_a, lane_max(error_a, zero - error_a) + outside * outside)
     return worst_a
 
 
 @inline_kernel
 def solve_batch_voltages(circuit: Circuit, batch: BatchEquations, tolerance_a: float) -> int:
-    """Take Newton steps from the no-load voltage, and leave each lane's error in `mismatch_a`.
+    """Solve the voltages of 64 seconds at once, by Newton steps from the no-load voltage.
 
-    It stops with one lane still to converge, since solving that second alone costs no more. Return
-    the number of steps.
+    Each second is a lane of the arrays, and its largest error of current is left in `mismatch_a`.
+    The steps stop with one lane still to converge, since solving that second alone costs no more.
+    They also stop if they no longer bring lanes to converge. Return the number of steps.
     """
     for at in range(0, batch.starts[-1] * LANES, LANES):
         _linearise_train(circuit, batch, at, broadcast(0.0))
@@ -286,14 +331,17 @@ def solve_batch_voltages(circuit: Circuit, batch: BatchEquations, tolerance_a: f
         store(batch.source_siemens, node * LANES, broadcast(feeding))
     unconverged = LANES + 1
     for step in range(_MOST_STEPS):
+        # Build the nodes' equations afresh: first the substations, and then each edge's trains.
         for at in range(0, len(batch.node_v), LANES):
             store(batch.earth_siemens, at, load(batch.source_siemens, at))
             store(batch.node_v, at, broadcast(0.0))
+        # Clear the matrix entries that elimination fills in, which come after the edges' own.
         for at in range(len(batch.last_ohm), len(batch.entries), LANES):
             store(batch.entries, at, broadcast(0.0))
         for edge in range(len(circuit.edge_ohm)):
             _reduce_edge(circuit, batch, edge)
         least_pivot = _solve_nodes(circuit, batch)
+        # A lane whose pivot is too small gets an infinite error, and any other starts from 0.
         unsolved = where_above(
             least_pivot, broadcast(_LEAST_SIEMENS), broadcast(0.0), broadcast(np.inf)
         )

@@ -46,7 +46,11 @@ class Circuit(NamedTuple):
 
 
 def build_circuit(supply: Supply, line: int) -> Circuit:
-    """Return the circuit of a line. Its edges are the line's rows of `supply.edges`, in order."""
+    """Return the circuit of a line. Its edges are the line's rows of `supply.edges`, in order.
+
+    The substations at a node are merged into two conductances: that of all of them, for feeding the
+    line, and that of the reversible ones, for returning power to the grid.
+    """
     here = pl.col("line") == line
     edges, substations = supply.edges.filter(here), supply.substations.filter(here)
     node_count = len(supply.nodes.filter(here))
@@ -71,9 +75,11 @@ def build_circuit(supply: Supply, line: int) -> Circuit:
 
 
 def plan_elimination(node_count: int, from_node: Ints, to_node: Ints) -> Elimination:
-    """Return a plan that always eliminates the node with the fewest neighbours next.
+    """Return the order in which Gaussian elimination is to remove the nodes of a circuit.
 
-    On a railway, that order adds almost no entries to the matrix.
+    Each edge is one off-diagonal entry of the matrix. Removing a node joins every two of its
+    neighbours, which takes a new entry (fill-in) unless they are joined already. The node with the
+    fewest neighbours always goes next. On a railway, that order adds almost no entries.
     """
     # For each node that is left: its neighbours, and the entry that joins it to each.
     joined: dict[int, dict[int, int]] = {node: {} for node in range(node_count)}

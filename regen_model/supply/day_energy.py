@@ -73,7 +73,7 @@ def assess_energy(runs: TrainRuns, supply: Supply, times_s: Ints) -> DayEnergy:
 
 
 def _energy_by_minute(spans: list[Span]) -> pl.DataFrame:
-    """Return the MINUTES of one line, from its consecutive spans."""
+    """Return the kWh billed on one line in each minute, from its consecutive half-hour spans."""
     by_second_w = np.concatenate([span.drawn_w for span in spans])
     kwh = by_second_w.reshape(-1, 60).sum(axis=1) / JOULES_PER_KWH
     minutes = pl.DataFrame({"substation_kwh": kwh}).with_columns(
@@ -83,17 +83,18 @@ def _energy_by_minute(spans: list[Span]) -> pl.DataFrame:
 
 
 def _substation_loads(spans: list[Span], supply: Supply) -> pl.DataFrame:
-    """Return the SUBSTATION_LOADS of one line, from its consecutive spans.
+    """Return each substation's kWh and peak powers, from one line's consecutive half-hour spans.
 
     Substations at the same node share its power in proportion to their conductance. Only the
-    reversible ones share what it returns.
+    reversible ones share what it returns to the grid, which is negative power. Only the export
+    credit's share of that returned energy is taken off the kWh.
     """
     substations = supply.substations.filter(pl.col("line") == spans[0].line)
     siemens = 1 / pl.col("resistance_ohm")
-    returning = siemens * pl.col("reversible")
+    returning_siemens = siemens * pl.col("reversible")
     shares = substations.select(
         feeding=siemens / siemens.sum().over("node"),
-        returning=(returning / returning.sum().over("node")).fill_nan(0),
+        returning=(returning_siemens / returning_siemens.sum().over("node")).fill_nan(0),
     )
     credit = supply.electrics[spans[0].line].export_credit
     by_node_w = np.concatenate([span.flow.substation_w.T for span in spans], axis=1)
@@ -104,6 +105,7 @@ def _substation_loads(spans: list[Span], supply: Supply) -> pl.DataFrame:
         node_kw = by_node_w[node] / 1000
         power_kw = np.where(node_kw > 0, feeding_share, returning_share) * node_kw
         so_far_kj = np.concatenate([[0], np.cumsum(power_kw)])
+        # The mean power over every 15 minutes, starting at any second.
         quarters_kw = (so_far_kj[_QUARTER_HOUR_S:] - so_far_kj[:-_QUARTER_HOUR_S]) / _QUARTER_HOUR_S
         uncredited_kj = (1 - credit) * -power_kw.clip(max=0).sum()
         loads.append(((so_far_kj[-1] + uncredited_kj) / 3600, power_kw.max(), quarters_kw.max()))

@@ -72,14 +72,15 @@ def build_supply(
 ) -> Supply:
     """Return the supply as the settings give it, with assumptions for whatever they leave out.
 
-    Each line's resistances are divided by its item of `strengths`, but for those of listed
-    substations that have their own.
+    `strengths` is empty, or has a factor for each line by which fitting to meters made its supply
+    stronger. The line's resistances are divided by it, except where a listed substation states its
+    own. Raise InputError if some part of a line has no substation to feed it.
     """
     names = NameLookup(network.stations, network.stops, network.routes)
     titles = line_names(network)
     rank = _rank_stations(network)
     lines = [LineLayout(network.segments.filter(pl.col("line") == line), rank) for line in titles]
-    electrics, assumed = _electrical_values(network, names, settings)
+    electrics, assumed_lines = _electrical_values(network, names, settings)
     if strengths:
         electrics = tuple(map(_strengthened, electrics, strengths))
     _add_listed_gaps(lines, names, settings)
@@ -87,7 +88,7 @@ def build_supply(
 
     nodes, edges, substations = [], [], []
     lines_with_assumed_sites = lines_with_assumed_gaps = 0
-    exports = False
+    can_export = False
     for number, (line, values) in enumerate(zip(lines, electrics, strict=True)):
         sites = _listed_sites(line)
         if not sites:
@@ -108,14 +109,14 @@ def build_supply(
             ohm = site.resistance_ohm or values.substation_ohm
             reversible = values.reversible if site.reversible is None else site.reversible
             substations.append((number, site.node, stations[site.node], ohm, reversible))
-            exports = exports or reversible
+            can_export = can_export or reversible
 
     findings = (
         *_assumption_findings(
-            len(lines), assumed, lines_with_assumed_gaps, lines_with_assumed_sites
+            len(lines), assumed_lines, lines_with_assumed_gaps, lines_with_assumed_sites
         ),
         *_old_guess_findings(lines, titles),
-        *_credit_findings(settings, exports),
+        *_credit_findings(settings, can_export),
     )
     return Supply(
         nodes=pl.DataFrame(nodes, dict(NODES), orient="row"),
@@ -123,7 +124,7 @@ def build_supply(
         substations=pl.DataFrame(substations, dict(SUBSTATIONS), orient="row"),
         electrics=electrics,
         findings=findings,
-        assumed_lines=assumed,
+        assumed_lines=assumed_lines,
         strengths=strengths,
     )
 
@@ -137,7 +138,10 @@ def _strengthened(values: ElectricalValues, strength: float) -> ElectricalValues
 
 
 def _listed_sites(line: LineLayout) -> list[_Site]:
-    """Return the substations that the operator lists for a line. Old guesses do not count."""
+    """Return the substations that the operator lists for a line.
+
+    There are none if the list only repeats the sites that an older `regen init` guessed.
+    """
     if line.lists_old_guesses():
         return []
     return [
@@ -149,6 +153,7 @@ def _assumed_sites(line: LineLayout, values: ElectricalValues) -> list[_Site]:
     """Return substations at the usual spacing. An AC line with gaps gets one in each section."""
     graph, station_count = line.graph(), len(line.stations)
     if values.is_ac:
+        # With no limit on a section's length, each part between gaps gets just one feeder station.
         section_m = math.inf if line.has_gaps() else values.substation_spacing_m
         nodes = place_feeders(graph, station_count, section_m)
     else:
@@ -173,9 +178,14 @@ def _rank_stations(network: Network) -> dict[int, int]:
 def _electrical_values(
     network: Network, names: NameLookup, settings: SupplySettings
 ) -> tuple[tuple[ElectricalValues, ...], tuple[int, ...]]:
-    """Return each line's electrical values, and the lines whose kind of supply is not stated."""
+    """Return each line's electrical values, and the lines whose kind of supply is not stated.
+
+    A line takes the values of the row of `supply.lines` that names one of its routes, or else those
+    of `[supply]` itself. Raise InputError if two rows give one line different values.
+    """
 
     def own_values(section: ElectricalValues) -> ElectricalValues:
+        """Return the electrical values of a section of the settings, without its other keys."""
         return ElectricalValues(**section.model_dump(include=set(ElectricalValues.model_fields)))
 
     line_of = dict(network.routes.select("route_id", "line").iter_rows())
@@ -213,25 +223,29 @@ def _add_listed_gaps(lines: list[LineLayout], names: NameLookup, settings: Suppl
 def _add_listed_substations(
     lines: list[LineLayout], network: Network, names: NameLookup, settings: SupplySettings
 ) -> None:
-    """Add each of `supply.substations` to its route's line, or else to every line at its site."""
+    """Add each of `supply.substations` to its route's line, or else to every line at its site.
+
+    A substation stands at its `station`, or `distance_m` from there on the way to the neighbouring
+    station `towards`. Raise InputError if no such line has track there.
+    """
     line_of = dict(network.routes.select("route_id", "line").iter_rows())
     for number, row in enumerate(settings.substations, 1):
         setting = f"supply.substations, row {number}"
         station = names.station(row.station, setting)
         towards = None if row.towards is None else names.station(row.towards, setting)
         routes = line_of if row.route is None else names.routes(row.route, setting)
-        of_routes = [lines[line] for line in sorted({line_of[route] for route in routes})]
-        fed = [
+        route_lines = [lines[line] for line in sorted({line_of[route] for route in routes})]
+        fed_lines = [
             line
-            for line in of_routes
+            for line in route_lines
             if station in line.nodes and (towards is None or line.joins(station, towards))
         ]
-        if not fed:
+        if not fed_lines:
             way = f" towards {row.towards}" if row.towards else ""
             raise InputError(
                 f"{setting}: {row.route or 'no route'} has no track at {row.station}{way}"
             )
-        for line in fed:
+        for line in fed_lines:
             node = line.nodes[station]
             if towards is not None and row.distance_m > 0:
                 node = line.add_point(station, towards, row.distance_m, gap=False, setting=setting)
@@ -262,7 +276,11 @@ def _credit_findings(settings: SupplySettings, exports: bool) -> list[Finding]:
 def _assumption_findings(
     line_count: int, assumed_lines: tuple[int, ...], with_assumed_gaps: int, with_assumed_sites: int
 ) -> list[Finding]:
-    """Return findings for an assumed kind of supply, and on how many lines gaps and sites are."""
+    """Return a finding for each part of the supply that had to be assumed.
+
+    `assumed_lines` are the lines whose kind of supply is not stated. The last two arguments count
+    the lines whose neutral sections, and whose substation sites, were assumed.
+    """
     findings = []
     if assumed_lines:
         message = "The supply is a generic 750 V DC one, not the operator's (supply.preset)"

@@ -52,7 +52,9 @@ class LineLayout:
     ) -> int:
         """Add a node, or the two sides of a gap, between two stations, and return the node.
 
-        It lies `distance_m` from `start`, or half way if that is None. An error names `setting`.
+        It lies `distance_m` from `start`, or half way if that is None. A gap is a break in the
+        conductor, so it has a node on each side. The one returned is on the side of the
+        lower-numbered station. An error names `setting`.
         """
         segment = (min(start, end), max(start, end))
         length_m = self.lengths_m[segment]
@@ -61,6 +63,7 @@ class LineLayout:
             raise InputError(
                 f"{setting}: distance_m lies beyond the next station, at {length_m:.0f} m"
             )
+        # A point's share of the way is always measured from the lower-numbered station.
         share = share if start < end else 1 - share
         self.points[segment][share] = gap or self.points[segment].get(share, False)
         if gap:
@@ -68,24 +71,30 @@ class LineLayout:
         return self.nodes.setdefault((segment, share, _NEAR_SIDE), len(self.nodes))
 
     def has_gaps(self) -> bool:
+        """Return whether the line's conductor is broken by a gap at any point."""
         return any(any(points.values()) for points in self.points.values())
 
     def add_neutral_sections(self, feeders: list[int]) -> bool:
-        """Add gaps between AC feeder stations, unless the line has gaps. Return True if any was."""
+        """Add gaps between AC feeder stations, unless the line has gaps. Return True if any was.
+
+        `feeders` are the nodes of the feeder stations. A gap goes in the middle of each conductor
+        whose two ends are nearest to different ones.
+        """
         if self.has_gaps():
             return False
-        neutral = set(find_neutral_sections(self.graph(), feeders))
-        for one, other, _, start, end, from_share, to_share in self.edges():
-            if (min(one, other), max(one, other)) in neutral:
+        edges_to_cut = set(find_neutral_sections(self.graph(), feeders))
+        for from_node, to_node, _, start, end, from_share, to_share in self.edges():
+            if (min(from_node, to_node), max(from_node, to_node)) in edges_to_cut:
                 middle_m = self.lengths_m[start, end] * (from_share + to_share) / 2
                 self.add_point(start, end, middle_m, gap=True, setting="")
-        return bool(neutral)
+        return bool(edges_to_cut)
 
     def lists_old_guesses(self) -> bool:
         """Return whether the listed substations are just the guesses of an older `regen init`.
 
-        Those were spread for 750 V over the line without gaps, and each row gave only its station
-        and a route.
+        That command wrote assumed sites into the settings, where they look like the operator's own.
+        They are recognised in two ways: each row gives only a station and a route, and the sites
+        are exactly those that the default 750 V spacing gives on the line without gaps.
         """
         rows = [row for _, row in self.listed_substations]
         if not rows or any(
@@ -106,7 +115,12 @@ class LineLayout:
         return (min(start, end), max(start, end)) in self.lengths_m
 
     def edges(self) -> list[Edge]:
-        """Return the conductors: each segment, divided at its points."""
+        """Return the line's conductors.
+
+        Each segment between two neighbouring stations is divided at its substations and gaps. At a
+        gap, one conductor ends at the near node and the next starts at the far one, so they do not
+        join.
+        """
         edges = []
         for segment, length_m in self.lengths_m.items():
             first, last = (self.nodes[station] for station in segment)
@@ -117,8 +131,17 @@ class LineLayout:
                 far = self.nodes[segment, share, _FAR_SIDE] if is_gap else near
                 points.append((share, near, far))
             points.append((1.0, last, last))
-            for (low, _, start), (high, end, _) in pairwise(points):
-                edges.append(Edge(start, end, (high - low) * length_m, *segment, low, high))
+            for (from_share, _, from_node), (to_share, to_node, _) in pairwise(points):
+                edges.append(
+                    Edge(
+                        from_node,
+                        to_node,
+                        (to_share - from_share) * length_m,
+                        *segment,
+                        from_share,
+                        to_share,
+                    )
+                )
         return edges
 
     def graph(self) -> Graph:
@@ -132,6 +155,7 @@ class LineLayout:
             if isinstance(place, int):
                 stations.append(place)
             else:
+                # A point between two stations, `share` of the way from `start` to `end`.
                 (start, end), share, _ = place
                 stations.append(end if share > 0.5 else start)
         return stations

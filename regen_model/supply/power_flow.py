@@ -78,16 +78,18 @@ class EnergyBalance:
 
 @kernel
 def solve_power_flow(circuit: Circuit, starts: Ints, trains: Floats, in_lanes: bool) -> PowerFlow:
-    """Return the power flow of each second, given its trains as `trains_by_second` lists them.
+    """Return the power flow of each second of a span.
 
-    Seconds are solved in batches of 64, and any that does not converge there is solved again alone.
-    If `in_lanes` is false, every second is solved alone.
+    The trains of second s are the rows of `trains` from `starts[s]` up to `starts[s + 1]`. Seconds
+    are solved in batches of 64, a second in each lane of a vector, and any that does not converge
+    there is solved again alone. If `in_lanes` is false, every second is solved alone.
     """
     seconds, most_trains = len(starts) - 1, 0
     # A loop, because Numba takes seconds to compile `np.diff`.
     for second in range(seconds):
         most_trains = max(most_trains, starts[second + 1] - starts[second])
-    # A batch writes all its lanes, so the last one needs room beyond the last second.
+    # A row for each field of PowerFlow after the first. A batch writes all its lanes, so the last
+    # one needs room beyond the last second.
     series = np.zeros((6, seconds + LANES), dtype=np.float32)
     by_node = np.zeros((seconds, len(circuit.feeding_siemens)), dtype=np.float32)
     flow = PowerFlow(by_node, series[0], series[1], series[2], series[3], series[4], series[5])
@@ -95,6 +97,7 @@ def solve_power_flow(circuit: Circuit, starts: Ints, trains: Floats, in_lanes: b
     batch = new_batch_equations(circuit, 0)
     for first in range(0, seconds, LANES):
         batch_starts = starts[first : first + LANES + 1]
+        # A slot is room for one train on an edge. The arrays grow if this batch needs more.
         slot_count = assign_slots(batch.starts, batch_starts, trains)
         if slot_count * LANES > len(batch.rise_v):
             batch = new_batch_equations(circuit, slot_count + _SPARE_SLOTS)
@@ -117,7 +120,12 @@ def _solve_batch(
     first: int,
     in_lanes: bool,
 ) -> None:
-    """Solve up to 64 seconds, and write the results into `flow` from its second `first` on."""
+    """Solve up to 64 seconds, and write the results into `flow` from its second `first` on.
+
+    The seconds are first solved together, one in each lane of `batch`. A second with trains is then
+    solved again alone, in `state`, if it did not converge or `in_lanes` is false. The trains of
+    lane n are the rows of `trains` from `starts[n]` up to `starts[n + 1]`.
+    """
     place_batch_trains(circuit, batch, starts, trains)
     solve_batch_voltages(circuit, batch, tolerance_a(circuit))
     _record_batch(circuit, batch, flow, first, len(starts) - 1)
@@ -133,7 +141,12 @@ def _solve_batch(
 def _record_batch(
     circuit: Circuit, batch: BatchEquations, flow: PowerFlow, first: int, seconds: int
 ) -> None:
-    """Write the powers and voltages of a solved batch into `flow`, from its second `first` on."""
+    """Write the powers and voltages of a solved batch into `flow`, from its second `first` on.
+
+    Each value is a vector with a lane for each of 64 seconds, of which the first `seconds` are in
+    use. The batch's voltages are measured from the no-load voltage. Every second is marked as
+    converged, since the caller solves again any that is not.
+    """
     reused_w = losses_w = zero = broadcast(0.0)
     lowest_v, highest_v = broadcast(np.inf), broadcast(-np.inf)
     for node, feeding in enumerate(circuit.feeding_siemens):
@@ -145,6 +158,7 @@ def _record_batch(
                 current_a = -batch.source_siemens[at + lane] * batch.node_v[at + lane]
                 flow.substation_w[first + lane, node] = current_a * circuit.no_load_v
     for edge in range(len(circuit.edge_ohm)):
+        # Walk along the edge. Each slot may hold a train, which takes its part of the current.
         current_a = edge_entry_current_a(circuit, batch, edge)
         for slot in range(batch.starts[edge], batch.starts[edge + 1]):
             at = slot * LANES
@@ -152,6 +166,7 @@ def _record_batch(
             losses_w = losses_w + load(batch.before_ohm, at) * current_a * current_a
             current_a = current_a - load(batch.base_a, at) - load(batch.siemens, at) * rise_v
             reused_w = reused_w + offer_w * accepted_shares(circuit, rise_v)
+            # This is 0 in an empty slot, which must not count towards the range of voltages.
             train_w = offer_w + load(batch.demand_w, at)
             lowest_v = where_above(train_w, zero, lane_min(lowest_v, rise_v), lowest_v)
             highest_v = where_above(train_w, zero, lane_max(highest_v, rise_v), highest_v)
@@ -159,7 +174,7 @@ def _record_batch(
     store(flow.reused_w, first, reused_w)
     store(flow.losses_w, first, losses_w)
     store(flow.converged, first, broadcast(1.0))
-    # A second without trains has the no-load voltage.
+    # In a second without trains the lowest is still above the highest. It gets the no-load voltage.
     store(
         flow.lowest_v, first, where_above(lowest_v, highest_v, zero, lowest_v) + circuit.no_load_v
     )
@@ -172,7 +187,12 @@ def _record_batch(
 def _record_second(
     circuit: Circuit, state: NodeEquations, node_count: int, flow: PowerFlow, second: int
 ) -> None:
-    """Write the powers and voltages of a second that was solved alone into `flow`."""
+    """Write the powers and voltages of a second that was solved alone into `flow`.
+
+    The circuit's own nodes come first, and may have substations. The rest of the `node_count` are
+    trains between them. The losses are those of the substations, of the conductor before each
+    train, and of the conductor from each edge's last train (or its start) to its end.
+    """
     circuit_nodes = len(circuit.feeding_siemens)
     reused_w = losses_w = unserved_w = highest_v = 0.0
     lowest_v = np.inf
@@ -201,7 +221,11 @@ def _record_second(
 
 @kernel
 def _meter_substations(circuit: Circuit, flow: PowerFlow) -> tuple[Floats, float]:
-    """Return the power billed in each second, and the joules returned to the grid in all."""
+    """Return the power billed in each second, and the joules returned to the grid in all.
+
+    Returned power is negative, and only the share `export_credit` of it comes off the bill. Demand
+    that a weak supply could not serve is billed as if it had been delivered at the least voltage.
+    """
     billed_w = flow.unserved_w.astype(np.float64) * (circuit.no_load_v / circuit.min_v)
     returned_j = 0.0
     for second in range(len(billed_w)):
@@ -215,13 +239,17 @@ def _meter_substations(circuit: Circuit, flow: PowerFlow) -> tuple[Floats, float
 
 
 def drawn_w(circuit: Circuit, flow: PowerFlow) -> Floats:
-    """Return the power billed in each second, counted as `substation_kwh` of the balance is."""
+    """Return the power billed in each second: what is drawn, less the credit for exports."""
     return _meter_substations(circuit, flow)[0]
 
 
 @kernel
 def _sum_energy(circuit: Circuit, trains: Floats, flow: PowerFlow) -> tuple[Floats, int, int]:
-    """Return a flow's energies in joules, and its numbers of weak and of unconverged seconds."""
+    """Return a flow's energies in joules, and its numbers of weak and of unconverged seconds.
+
+    Each power lasts for one second, so a sum of watts is joules. The energies are in the order of
+    `joules` below. A weak second is one in which the voltage was too low to serve all the demand.
+    """
     demand_j = offered_j = auxiliary_j = 0.0
     for train in range(len(trains)):
         demand_j += trains[train, DEMAND_W]

@@ -58,12 +58,19 @@ class Simulator:
     def __init__(
         self, runs: TrainRuns, supply: Supply, times_s: Ints, ease_impossible: bool = True
     ) -> None:
+        """Work out when each run starts and how long it moves, and build each line's circuit.
+
+        `times_s` has the time of every event: call c arrives at index 2c and departs at 2c + 1.
+        Unless `ease_impossible` is true, a run that is published faster than the train can do is
+        driven in its published time.
+        """
         self._run_s = timetabled_run_times_s(runs, times_s)
         self._start_s = times_s[2 * ints(runs.runs["from_call"]) + 1]
         driven_s = self._run_s if ease_impossible else credited_run_times_s(runs, self._run_s)
         self._moving_s = moving_s(runs, driven_s)
         self._runs, self._paths = runs, build_conductor_paths(runs, supply)
         lines = ints(runs.paths["line"])[ints(runs.runs["path"])]
+        # By run: its line, and whether the next run belongs to the same trip.
         self._line = np.where(flags(runs.runs["counted"]), lines, _NO_LINE)
         self._trip_continues = np.append(np.diff(ints(runs.runs["trip"])) == 0, False)
         lines_with_trains = np.intersect1d(self._line, ints(supply.edges["line"])).tolist()
@@ -83,16 +90,19 @@ class Simulator:
         until_s = np.where(self._trip_continues, np.roll(start_s, -1), start_s + self._run_s)
         end_s = np.maximum(until_s, start_s + self._moving_s)
 
-        # Only the runs of the wanted spans are driven.
+        # Each wanted span is a line, a start time and the runs under way in it. Only those runs are
+        # driven: the others keep a moving time of 0 s.
         wanted: list[tuple[int, int, Ints]] = []
         driven_s = np.zeros_like(self._moving_s)
         for line in self._circuits:
             runs = np.flatnonzero(self._line == line)
             starts_s, ends_s = start_s[runs], end_s[runs]
-            times_s = range(int(starts_s.min()) // _SPAN_S * _SPAN_S, int(ends_s.max()), _SPAN_S)
+            span_starts_s = range(
+                int(starts_s.min()) // _SPAN_S * _SPAN_S, int(ends_s.max()), _SPAN_S
+            )
             if spans_per_line:
-                times_s = times_s[:: max(len(times_s) // spans_per_line, 1)]
-            for from_s in times_s:
+                span_starts_s = span_starts_s[:: max(len(span_starts_s) // spans_per_line, 1)]
+            for from_s in span_starts_s:
                 if (from_s // _SPAN_S + line) % every == 0:
                     in_span = runs[(starts_s < from_s + _SPAN_S) & (ends_s > from_s)]
                     driven_s[in_span] = self._moving_s[in_span]
@@ -101,6 +111,7 @@ class Simulator:
         loads = place_profiles(self._paths, profiles)
 
         def solve_span(line: int, from_s: int, runs: Ints) -> Span:
+            """Solve the power flow of one line's `runs` in the half hour from `from_s` on."""
             traffic = Traffic(profile[runs], start_s[runs], until_s[runs])
             starts, trains = trains_by_second(traffic, loads, from_s, from_s + _SPAN_S)
             circuit = self._circuits[line]
@@ -111,7 +122,11 @@ class Simulator:
             yield from pool.map(lambda span: solve_span(*span), wanted)
 
     def balance(self, errors_s: Ints | int = 0, every: int = 1) -> EnergyBalance:
-        """Return the energy balance of the day, summed over what `spans` yields."""
+        """Return the day's energy balance, summed over all lines and half hours.
+
+        Each run starts `errors_s` late. With `every=3`, only every third half hour is solved and
+        summed.
+        """
         return sum((span.balance for span in self.spans(errors_s, every=every)), EnergyBalance())
 
 

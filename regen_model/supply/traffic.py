@@ -43,12 +43,19 @@ class Traffic(NamedTuple):
 
 
 def build_conductor_paths(runs: TrainRuns, supply: Supply) -> ConductorPaths:
-    """Return the runs' paths as stretches of the supply's conductors."""
-    # By line and two neighbouring stations: the stretches between, ending at shares of the way.
+    """Return the runs' paths as stretches of the supply's conductors.
+
+    A path is a train's way from one stop to the next, and an edge is one conductor of a line. A
+    stretch is the part of a path on one edge: the distance along the path at which it ends, and its
+    first and last place. Place 3.25 is a quarter of the way along edge 3.
+    """
+    # By line and two neighbouring stations: the stretches between them, in the order of travel.
+    # Here each one's end is still a share of the way between the stations, and not in metres.
     between: dict[tuple[int, int, int], list[_Stretch]] = defaultdict(list)
     station_place: dict[tuple[int, int], float] = {}
     edges = supply.edges.with_columns(edge=pl.int_range(pl.len()).over("line"))
     for line, _, _, _, start, end, from_share, to_share, edge in edges.iter_rows():
+        # A train in the opposite direction meets the edges in reverse order, each from its end.
         between[line, start, end].append((to_share, edge, edge + _WHOLE_EDGE))
         between[line, end, start].insert(0, (1 - from_share, edge + _WHOLE_EDGE, edge))
         station_place.setdefault((line, start), edge)
@@ -62,8 +69,10 @@ def build_conductor_paths(runs: TrainRuns, supply: Supply) -> ConductorPaths:
         for (start, end), (start_m, end_m) in zip(pairwise(via), pairwise(via_m), strict=True):
             # Where no conductor joins the two stations, the train draws its power at the first.
             here = station_place.get((line, start), 0.0)
-            for share, first, last in between.get((line, start, end), [(1.0, here, here)]):
-                stretches.append((start_m + share * (end_m - start_m), first, last))
+            for share, first_place, last_place in between.get(
+                (line, start, end), [(1.0, here, here)]
+            ):
+                stretches.append((start_m + share * (end_m - start_m), first_place, last_place))
         counts.append(len(stretches) - count_before)
     end_m, from_place, to_place = np.array(stretches).reshape(-1, 3).T.copy()
     auxiliary_kw = np.array([train.auxiliary_kw for train in numbered_trains(runs.settings)])
@@ -75,7 +84,12 @@ def build_conductor_paths(runs: TrainRuns, supply: Supply) -> ConductorPaths:
 
 @kernel
 def locate_on_conductors(paths: ConductorPaths, path: int, position_m: float) -> float:
-    """Return the place on the conductors of a train that is `position_m` along a path."""
+    """Return the place on the conductors of a train that is `position_m` along a path.
+
+    Place 3.25 is a quarter of the way along edge 3 of the line's circuit. The path is a chain of
+    stretches, one for each edge that it runs over. The place is interpolated within the stretch
+    that the train is on.
+    """
     first, last = paths.starts[path], paths.starts[path + 1] - 1
     stretch = first
     while stretch < last and paths.end_m[stretch] < position_m:
@@ -88,7 +102,11 @@ def locate_on_conductors(paths: ConductorPaths, path: int, position_m: float) ->
 
 @kernel
 def _locate_profiles(paths: ConductorPaths, profiles: Profiles) -> tuple[Floats, Floats]:
-    """Return the place in each second of the profiles, and the place at which each profile ends."""
+    """Return the place in each second of the profiles, and the place at which each profile ends.
+
+    A profile is one path driven in one time. A place is the number of an edge of the circuit, plus
+    the share of the way along that edge.
+    """
     places, ends = np.empty(len(profiles.position_m)), np.empty(len(profiles.path))
     for profile, path in enumerate(profiles.path):
         ends[profile] = paths.to_place[paths.starts[path + 1] - 1]
@@ -126,8 +144,9 @@ def trains_by_second(
 ) -> tuple[Ints, Floats]:
     """Return `starts`, and a row for each train in each second from `from_s` up to `to_s`.
 
-    Second s has the rows from `starts[s - from_s]`, sorted by place. See `train_columns` for what a
-    row holds.
+    Second s has the rows from `starts[s - from_s]`, sorted by place along the conductors. A row
+    holds the train's place, its demand, the regeneration that it offers and its auxiliaries' power,
+    as `train_columns` describes.
     """
     # Taken in the order of their places, the runs leave each second almost sorted.
     by_place = np.argsort(loads.end_place[traffic.profile], kind="stable")
@@ -138,9 +157,16 @@ def trains_by_second(
 def _list_trains(
     traffic: Traffic, loads: ProfileLoads, runs: Ints, from_s: int, to_s: int
 ) -> tuple[Ints, Floats]:
-    """Do the work of `trains_by_second`, taking the runs in the given order."""
-    first_at = loads.starts[traffic.profile]
-    moving_until_s = traffic.start_s + loads.starts[traffic.profile + 1] - first_at
+    """Return where each second's rows start, and a row for each train in each second.
+
+    The seconds are those from `from_s` up to `to_s`, and each one's rows are sorted by place along
+    the conductors. A row holds the place, demand, offered regeneration and auxiliary power. A train
+    follows its run's profile of power and place, and then stands at the run's end until `until_s`.
+    `runs` is the order in which to insert the runs, and the sort is quickest if that is by place.
+    """
+    profile_start = loads.starts[traffic.profile]
+    moving_until_s = traffic.start_s + loads.starts[traffic.profile + 1] - profile_start
+    # Each run has a row in the seconds from `first_s` up to `end_s`.
     first_s = np.maximum(traffic.start_s, from_s)
     end_s = np.maximum(np.minimum(np.maximum(moving_until_s, traffic.until_s), to_s), first_s)
     count_changes = np.zeros(to_s - from_s + 2, dtype=np.int64)
@@ -149,26 +175,27 @@ def _list_trains(
         count_changes[end_s[run] - from_s + 1] -= 1
     # Summing once gives the number of trains in each second, and twice where its rows start.
     starts = np.cumsum(np.cumsum(count_changes[:-1]))
-    cells = np.empty(COLUMN_COUNT * starts[-1])
-    next_cell = starts.astype(np.uint64) * _ROW_LENGTH
+    # The rows lie end to end in a flat array. Names that end in `_at` are indices into it.
+    flat_rows = np.empty(COLUMN_COUNT * starts[-1])
+    next_row_at = starts.astype(np.uint64) * _ROW_LENGTH
     for run in runs:
         profile = traffic.profile[run]
         stop_s, until_s = moving_until_s[run], traffic.until_s[run]
         end_place, auxiliary_w = loads.end_place[profile], 1000 * loads.auxiliary_kw[profile]
-        offset = first_at[run] - traffic.start_s[run]
+        offset = profile_start[run] - traffic.start_s[run]
         for second in range(first_s[run], end_s[run]):
             place, power_w = end_place, 0.0
             if second < stop_s:
                 at = np.uint64(offset + second)
                 place, power_w = loads.place[at], 1000 * loads.power_kw[at]
             in_span = np.uint64(second - from_s)
-            row, first_cell = next_cell[in_span], np.uint64(starts[in_span]) * _ROW_LENGTH
-            next_cell[in_span] = row + _ROW_LENGTH
+            row_at, first_row_at = next_row_at[in_span], np.uint64(starts[in_span]) * _ROW_LENGTH
+            next_row_at[in_span] = row_at + _ROW_LENGTH
             # Insertion sort: move this second's trains that lie further on down by one row.
-            while row > first_cell and cells[row - _ROW_LENGTH] > place:
+            while row_at > first_row_at and flat_rows[row_at - _ROW_LENGTH] > place:
                 for column in range(_ROW_LENGTH):
-                    cells[row + column] = cells[row - _ROW_LENGTH + column]
-                row -= _ROW_LENGTH
+                    flat_rows[row_at + column] = flat_rows[row_at - _ROW_LENGTH + column]
+                row_at -= _ROW_LENGTH
             auxiliary_now_w = auxiliary_w if second < until_s else 0.0
             values = (
                 place,
@@ -177,5 +204,5 @@ def _list_trains(
                 auxiliary_now_w,
             )
             for column in range(_ROW_LENGTH):
-                cells[row + column] = values[column]
-    return starts, cells.reshape(-1, COLUMN_COUNT)
+                flat_rows[row_at + column] = values[column]
+    return starts, flat_rows.reshape(-1, COLUMN_COUNT)

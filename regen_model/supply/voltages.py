@@ -69,6 +69,7 @@ def tolerance_a(circuit: Circuit) -> float:
 def new_node_equations(circuit: Circuit, most_trains: int) -> NodeEquations:
     """Return working arrays for up to `most_trains` trains, with every node at no-load voltage."""
     node_count, edges = len(circuit.feeding_siemens) + most_trains, len(circuit.edge_ohm)
+    # Each row becomes one field with a value for each node. Row 2 of `numbers` is `volts`.
     numbers, indices = np.zeros((9, node_count)), np.zeros((3, node_count), dtype=np.int64)
     numbers[2] = circuit.no_load_v
     return NodeEquations(
@@ -106,9 +107,11 @@ def place_trains(circuit: Circuit, state: NodeEquations, trains: Floats) -> int:
         if (1 - share) * ohm < _SAME_PLACE_OHM:
             node = end
         elif (share - previous_share) * ohm >= _SAME_PLACE_OHM:
+            # The train gets the new node `node_count`, between `node` and the edge's end.
             state.edge[node_count] = edge
             state.before[node_count], state.after[node_count] = node, end
             state.before_siemens[node_count] = 1 / ((share - previous_share) * ohm)
+            # Nodes from `circuit_nodes` on are trains', so here `node` is the previous train.
             if node >= circuit_nodes:
                 state.after[node] = node_count
             state.last_node[edge] = node_count
@@ -139,7 +142,10 @@ def served_share(circuit: Circuit, volts: float) -> float:
 
 @inline_kernel
 def substation_siemens(circuit: Circuit, node: int, volts: float) -> float:
-    """Return the conductance of a node's substations. Above no-load, diodes do not conduct."""
+    """Return the conductance of those of a node's substations that conduct at this voltage.
+
+    Above the no-load voltage current would flow back to the grid, which only reversible ones allow.
+    """
     if volts <= circuit.no_load_v:
         return float(circuit.feeding_siemens[node])
     return float(circuit.returning_siemens[node])
@@ -149,9 +155,15 @@ def substation_siemens(circuit: Circuit, node: int, volts: float) -> float:
 def _compute_mismatch(
     circuit: Circuit, state: NodeEquations, node_count: int
 ) -> tuple[float, float]:
-    """Set the net current that leaves each node at the present voltages, and its load's slope.
+    """Apply Kirchhoff's current law at the present voltages, and return how far off they are.
 
-    Return the largest of the currents, and the potential's slope along the last Newton step.
+    This sets each node's `mismatch_a`, the net current that leaves it, which is 0 at the solution.
+    It also sets `slope_siemens`, the derivative by voltage of the current that the node's trains
+    and substations take. The circuit's own nodes come first, and then those of the trains.
+
+    Return the largest mismatch, and the sum of each mismatch times its node's last Newton step.
+    That sum is the slope of the potential that the solver minimises, and is positive if the step
+    went too far.
     """
     circuit_nodes = len(circuit.feeding_siemens)
     cutback_per_v = 1 / (circuit.cutback_to_v - circuit.cutback_from_v)
@@ -161,6 +173,7 @@ def _compute_mismatch(
         slope = substation_siemens(circuit, node, volts) if node < circuit_nodes else 0.0
         current = slope * (volts - circuit.no_load_v)
         if volts < circuit.min_v:
+            # Below the least voltage a train acts as a resistor, and above it as a set power.
             slope += (demand_w - offer_w) / circuit.min_v**2
             current += (demand_w - offer_w) * volts / circuit.min_v**2
         elif demand_w + offer_w > 0:
@@ -172,10 +185,12 @@ def _compute_mismatch(
                 slope += offer_w * cutback_per_v * per_v
         state.mismatch_a[node], state.slope_siemens[node] = current, slope
     for node in range(circuit_nodes, node_count):
+        # The current in the conductor between a train and the node before it.
         current = state.before_siemens[node] * (state.volts[node] - state.volts[state.before[node]])
         state.mismatch_a[node] += current
         state.mismatch_a[state.before[node]] -= current
     for edge in range(len(circuit.edge_ohm)):
+        # The current in the rest of the edge: after its last train, or all of it if it has none.
         start, end = state.last_node[edge], circuit.to_node[edge]
         current = state.last_siemens[edge] * (state.volts[start] - state.volts[end])
         state.mismatch_a[start] += current
@@ -191,9 +206,14 @@ def _compute_mismatch(
 def _newton_step(
     circuit: Circuit, state: NodeEquations, node_count: int, least_siemens: float
 ) -> bool:
-    """Solve for the Newton step `step_v`, taking no load's slope as less than `least_siemens`.
+    """Solve for `step_v`, the change of each voltage that would cancel the current mismatches.
 
-    Return False if a pivot is not positive, as the step would then not lower the potential.
+    The linearised circuit is solved by Gaussian elimination. The trains' nodes, which are numbered
+    after the circuit's own, are removed first. The circuit's nodes follow in the planned order.
+    `step_v` holds currents until back-substitution turns them into volts.
+
+    No load's slope (its change of current per volt) is taken as less than `least_siemens`. Return
+    False if a pivot is not positive, as the step might then lead away from the solution.
     """
     circuit_nodes, plan = len(circuit.feeding_siemens), circuit.elimination
     pivots, step_v, entries = state.pivots, state.step_v, state.entries
@@ -207,6 +227,8 @@ def _newton_step(
     for node in range(circuit_nodes, node_count):
         edge, after = state.edge[node], state.after[node]
         start = circuit.from_node[edge]
+        # The conductances back to the edge's start, and onward to the next node. Any earlier train
+        # on the edge has been removed, and has left the first of them in `entries[edge]`.
         back = state.before_siemens[node] if state.before[node] < circuit_nodes else entries[edge]
         onward = state.last_siemens[edge] if after < circuit_nodes else state.before_siemens[after]
         total = pivots[node] + back + onward
@@ -222,6 +244,8 @@ def _newton_step(
         # Back-substitution needs the shares of both neighbours.
         state.coupling[node], pivots[node] = back, onward
         step_v[node] *= per_total
+    # Remove the circuit's nodes. Each passes shares of its current and its conductance to earth to
+    # its neighbours, and joins every two of them.
     fill = 0
     for step in range(circuit_nodes):
         node, first, end = plan.order[step], plan.starts[step], plan.starts[step + 1]
@@ -253,8 +277,16 @@ def _newton_step(
 
 @inline_kernel
 def solve_voltages(circuit: Circuit, state: NodeEquations, node_count: int) -> bool:
-    """Solve for `state.volts` from their present values. Return whether they converged."""
-    # All but the first are multiples of the Newton step. `too_long` is 0 until one overshoots.
+    """Solve for `state.volts` from their present values. Return whether they converged.
+
+    This is Newton's method with a line search. The currents that fail to balance at the nodes are
+    the gradient of a potential, which is least at the solution. Along a Newton step, `downhill_w`
+    is how steeply it falls at the start, and `uphill_w` how steeply it rises at the point reached.
+    A step that goes too far or stops short is bisected or doubled before the next is worked out.
+    """
+    # All but the first are multiples of the Newton step: how much of it has been taken, the next
+    # move along it, the most allowed, and the bisection's ends. `too_long` is 0 until one
+    # overshoots.
     downhill_w = taken = move = farthest = too_short = too_long = 0.0
     steps = 0
     while True:

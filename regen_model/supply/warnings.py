@@ -20,7 +20,10 @@ def supply_warnings(
 ) -> list[Finding]:
     """Return warnings if the supply was ever too weak, or the power flow did not converge.
 
-    If `energy` is of a re-timed timetable, `published` shows whether re-timing is the cause.
+    The supply is too weak when its voltage is so low that a train cannot draw its full power.
+    `energy` is of the day with every train on time, and `delayed_days` are checked only for
+    convergence. If `energy` is of a re-timed timetable, `published` shows whether re-timing is the
+    cause.
     """
     balance, findings = energy.balance, []
     if balance.weak_seconds:
