@@ -91,9 +91,16 @@ def _drive_cell(
     v2: Floats,
     times_s: Floats,
 ) -> None:
-    """Take each run through one cell: fill in its `v2` at the cell's end, and add to its time."""
+    """Take each run through one cell: fill in its `v2` at the cell's end, and add to its time.
+
+    A cell is a few metres of track, and `v2` is the speed squared, by cell edge and run. The train
+    is under full traction up to its plan's coasting point, and then coasts, but takes power again
+    rather than fall below the plan's slowest speed. It never exceeds the plan's held speed, or
+    `ceiling_v2`, the braking curve at the cell's end.
+    """
     start_m, length_m, slope = course.edges_m[cell], course.edges_m[-1], course.slope[cell]
     step_m = course.edges_m[cell + 1] - start_m
+    # Where the next lower speed limit starts, and that limit squared. Infinite if none follows.
     drop_at_m, drop_to_v2 = course.drop_at_m[cell], course.drop_to_m_s[cell] ** 2
     # The compiler can tell that one row overlaps no other array, but not that two rows differ.
     row_v2 = v2[cell + 1]
@@ -110,6 +117,8 @@ def _drive_cell(
         entry_v2 = row_v2[run]
         coasting_v2 = v2_after_coasting(vehicle, entry_v2, step_m, slope)
         traction_v2 = v2_after_traction(vehicle, entry_v2, step_m, slope)
+        # On the approach to a lower limit the train coasts, but takes power to keep up to that
+        # limit.
         approach_v2 = max(coasting_v2, min(traction_v2, drop_to_v2))
         powered_v2 = approach_v2 + before_limit_coast * (traction_v2 - approach_v2)
         blended_v2 = coasting_v2 + before_coast * (powered_v2 - coasting_v2)
@@ -121,8 +130,12 @@ def _drive_cell(
 
 @kernel
 def fastest_run(vehicle: Vehicle, course: Course, ceiling: Floats) -> tuple[float, Floats]:
-    """Return the shortest time for the course, and the `v2` of that run."""
+    """Return the shortest time for the course, and that run's speed squared at each cell edge.
+
+    `ceiling` is the braking curve: the greatest speed squared at each edge.
+    """
     v2, time_s = np.zeros((len(ceiling), 1)), np.zeros(1)
+    # No held speed and no coasting point: only the ceiling holds the train back.
     flat_out = Plans(np.full(1, math.inf), np.full(1, math.inf), np.zeros(1))
     _drive_plans(vehicle, course, ceiling, flat_out, v2, time_s)
     return time_s[0], v2[:, 0]
@@ -132,26 +145,29 @@ def fastest_run(vehicle: Vehicle, course: Course, ceiling: Floats) -> tuple[floa
 def drive_in_times(
     vehicle: Vehicle, course: Course, ceiling: Floats, runs_s: Ints, hold_ratio: float
 ) -> Floats:
-    """Return `v2`, by edge and run, of runs that take `runs_s`. Each is slower than the fastest.
+    """Return the speed squared, by cell edge and run, of runs that take `runs_s` over a course.
+
+    Each time must be longer than the fastest run's. `ceiling` is the braking curve, as the greatest
+    speed squared at each edge.
 
     The train holds `hold_ratio` times its mean speed, and the coasting point is chosen to meet the
     time. Only where no coasting point can do so is the held speed changed: it is raised on a run
     close to the fastest, and lowered on a long descent.
     """
-    wanted, length_m, top_m_s = len(runs_s), course.edges_m[-1], course.limit_m_s.max()
+    run_count, length_m, top_m_s = len(runs_s), course.edges_m[-1], course.limit_m_s.max()
     # The last run is repeated to fill the last group, as runs outside a group are driven singly.
-    count = -(-wanted // _RUNS_AT_ONCE) * _RUNS_AT_ONCE
-    runs_s = runs_s[np.minimum(np.arange(count), wanted - 1)]
-    v2, times_s = np.zeros((len(ceiling), count)), np.zeros(count)
-    plans = Plans(np.zeros(count), np.zeros(count), np.zeros(count))
+    padded_count = -(-run_count // _RUNS_AT_ONCE) * _RUNS_AT_ONCE
+    runs_s = runs_s[np.minimum(np.arange(padded_count), run_count - 1)]
+    v2, times_s = np.zeros((len(ceiling), padded_count)), np.zeros(padded_count)
+    plans = Plans(np.zeros(padded_count), np.zeros(padded_count), np.zeros(padded_count))
 
     # First try four plans from slow to fast, each a held speed and a coasting point: the slowest
     # speed, the usual speed coasting from the start, the same without coasting, and top speed.
     # `late` is the share of a plan's time that is beyond the run's, and is negative if it is early.
     coasts = (0.0, 0.0, length_m, length_m)
-    holds, late = np.zeros((4, count)), np.zeros((4, count))
+    holds, late = np.zeros((4, padded_count)), np.zeros((4, padded_count))
     for plan in range(4):
-        for run in range(count):
+        for run in range(padded_count):
             mean_m_s = length_m / runs_s[run]
             slowest_m_s = _SLOWEST_COAST_SHARE * mean_m_s
             usual_m_s = min(hold_ratio * mean_m_s, top_m_s)
@@ -159,22 +175,25 @@ def drive_in_times(
             plans.hold_m_s[run], plans.coast_from_m[run] = holds[plan, run], coasts[plan]
             plans.slowest_m_s[run] = slowest_m_s
         _drive_plans(vehicle, course, ceiling, plans, v2, times_s)
-        for run in range(count):
+        for run in range(padded_count):
             late[plan, run] = 1 - runs_s[run] / times_s[run]
 
     # The answer lies between the last plan that is late and the next. An interval has a late end
     # and an early one, each with its share of the way between those plans, and its lateness.
-    last_late, moved_last = np.zeros(count, dtype=np.int64), np.full(count, _NEITHER_END)
-    end_share, end_late = np.zeros((2, count)), np.zeros((2, count))
-    for run in range(count):
+    last_late, moved_last = (
+        np.zeros(padded_count, dtype=np.int64),
+        np.full(padded_count, _NEITHER_END),
+    )
+    end_share, end_late = np.zeros((2, padded_count)), np.zeros((2, padded_count))
+    for run in range(padded_count):
         slow = 2 if late[2, run] > 0 else 1 if late[1, run] > 0 else 0
         last_late[run], end_share[_EARLY_END, run] = slow, 1.0
         end_late[_LATE_END, run], end_late[_EARLY_END, run] = late[slow, run], late[slow + 1, run]
 
     # Find it by false position. A run that has met its time keeps its interval, and so its plan.
-    shares = np.zeros(count)
+    shares = np.zeros(padded_count)
     for _ in range(_MAX_ITERATIONS):
-        for run in range(count):
+        for run in range(padded_count):
             low, high = end_share[_LATE_END, run], end_share[_EARLY_END, run]
             late_low, late_high = end_late[_LATE_END, run], end_late[_EARLY_END, run]
             share = shares[run] = (low * late_high - high * late_low) / (late_high - late_low)
@@ -183,7 +202,7 @@ def drive_in_times(
             plans.coast_from_m[run] = coasts[slow] + share * (coasts[fast] - coasts[slow])
         _drive_plans(vehicle, course, ceiling, plans, v2, times_s)
         all_in_time = True
-        for run in range(count):
+        for run in range(padded_count):
             if abs(times_s[run] - runs_s[run]) < _TOLERANCE_S:
                 continue
             all_in_time = False
@@ -195,4 +214,4 @@ def drive_in_times(
             moved_last[run] = end
         if all_in_time:
             break
-    return v2[:, :wanted]
+    return v2[:, :run_count]

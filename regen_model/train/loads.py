@@ -16,14 +16,22 @@ _FADE_S = 120
 def trip_loads(
     first_calls: pl.DataFrame, loads: tuple[Load, ...], selector: RowSelector
 ) -> pl.DataFrame:
-    """Return each `trip` with its `load_t`. Its first departure decides the load all the way."""
-    routes = [
+    """Return each `trip` with its `load_t`, the mass of its passengers in tonnes.
+
+    The time of its first departure decides the load all the way. A row of `loads` that names no
+    route applies to every route.
+    """
+    routes_by_row = [
         None if row.route is None else selector.routes(row.route, f"physics.loads, row {number}")
         for number, row in enumerate(loads, 1)
     ]
     by_route = []
     for (route,), trips in first_calls.group_by("route_id"):
-        rows = [row for row, ids in zip(loads, routes, strict=True) if not ids or route in ids]
+        rows = [
+            row
+            for row, route_ids in zip(loads, routes_by_row, strict=True)
+            if not route_ids or route in route_ids
+        ]
         by_route.append(
             trips.select("trip", load_t=_faded_load_t(rows, ints(trips["departure_s"])))
         )
@@ -37,9 +45,10 @@ def _faded_load_t(rows: list[Load], times_s: Ints) -> Floats:
     """
     load_t = own_t = _listed_load_t(rows, times_s)
     for edge_s in {time_s for row in rows for time_s in (row.from_time, row.to_time) if time_s}:
-        beyond_t = _listed_load_t(rows, np.where(times_s < edge_s, edge_s, edge_s - 1))
+        # The load just across the edge, seen from each time's own side of it.
+        other_side_t = _listed_load_t(rows, np.where(times_s < edge_s, edge_s, edge_s - 1))
         share = np.clip(1 - (np.abs(times_s - edge_s) - _HOLD_S) / _FADE_S, 0, 1)
-        load_t = np.maximum(load_t, own_t + share * (beyond_t - own_t))
+        load_t = np.maximum(load_t, own_t + share * (other_side_t - own_t))
     return load_t
 
 

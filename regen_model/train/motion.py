@@ -98,6 +98,8 @@ def _full_acceleration_m_s2(vehicle: Vehicle, speed: float, slope: float) -> flo
     force = vehicle.power_w / max(speed, _LEAST_SPEED_M_S)
     speeds, efforts = vehicle.effort_m_s, vehicle.effort_n
     if len(speeds):
+        # Interpolate the curve of tractive effort, which is flat beyond its ends. `above` is its
+        # first point at or above this speed.
         above = 0
         while above < len(speeds) and speeds[above] < speed:
             above += 1

@@ -38,7 +38,12 @@ _SHORTEST_PATH_M = 10.0
 
 
 def build_paths(network: Network, keys: pl.DataFrame, settings: PhysicsSettings) -> pl.DataFrame:
-    """Return the PATHS for a table with the column `path`, followed by those of PATH_KEY."""
+    """Return a row of PATHS for each of `keys`, with its stations, speed limits and gradients.
+
+    A path is a loaded train on the way from one stop to the next. `keys` has the column `path`,
+    followed by those of PATH_KEY. A key lists several tracks, each with its length, if the train
+    goes through passing points.
+    """
     limits = Alignment(network, settings.speed_limits, "physics.speed_limits")
     gradients = Alignment(network, settings.gradients, "physics.gradients")
     track_via = network.tracks["via"].to_list()
@@ -48,6 +53,7 @@ def build_paths(network: Network, keys: pl.DataFrame, settings: PhysicsSettings)
     }
     paths = []
     for path, line, train, load_t, tracks, lengths_m in keys.iter_rows():
+        # The stations on the way, both ends included, and how far along the path each is.
         via = [track_via[tracks[0]][0]]
         via_m = [0.0]
         for track, length_m in zip(tracks, lengths_m, strict=True):

@@ -43,12 +43,14 @@ def drive_runs(
     steps_m = course.edges_m[1:] - course.edges_m[:-1]
     drivable = runs_s > fastest_s
     in_time_v2 = drive_in_times(vehicle, course, ceiling, runs_s[drivable], hold_ratio)
-    start = driven = 0
+    # The run's first second in the results, and its column of `in_time_v2`. A `v2` is the speed
+    # squared at each edge of the course's cells.
+    start = column = 0
     for run, run_s in enumerate(runs_s):
         v2 = fastest_v2
         if drivable[run]:
-            v2 = in_time_v2[:, driven]
-            driven += 1
+            v2 = in_time_v2[:, column]
+            column += 1
         speeds = np.sqrt(v2)
         cells_s = 2 * steps_m / (speeds[:-1] + speeds[1:])
         # Scale the cells' times so that they add up to the run time exactly.
@@ -70,7 +72,9 @@ def drive_runs(
 def _line_energy_kj(vehicle: Vehicle, course: Course, v2: Floats, speed_up: float) -> Floats:
     """Return the energy that each cell takes from the line, which is negative when regenerating.
 
-    `speed_up` multiplies every speed. Braking beyond what the motors can give is lost as friction.
+    A cell is a few metres of track, and `v2` is the speed squared at the cells' edges. `speed_up`
+    multiplies every speed, and is above 1 only for a run timed faster than the train can drive.
+    Braking beyond what the motors can give is lost as friction.
     """
     energy_kj = np.zeros(len(course.slope))
     for cell in range(len(energy_kj)):
@@ -93,9 +97,11 @@ def _line_energy_kj(vehicle: Vehicle, course: Course, v2: Floats, speed_up: floa
 def _spread_over_seconds(
     edges_m: Floats, cells_s: Floats, energy_kj: Floats, power_kw: Singles, position_m: Singles
 ) -> None:
-    """Add each cell's energy to the seconds that it covers, and fill in each second's position.
+    """Turn a run's energy by cell of track into its power and position by second, in place.
 
-    The position is that at the middle of the second.
+    Cell c lies between `edges_m[c]` and `edges_m[c + 1]`, and takes `cells_s[c]` to cross. Its
+    energy is shared among the seconds that it covers. The position is that at the middle of each
+    second.
     """
     start_s = 0.0
     for cell, cell_s in enumerate(cells_s):
@@ -113,10 +119,17 @@ def _spread_over_seconds(
 def _phase_lengths_s(
     vehicle: Vehicle, course: Course, v2: Floats, cells_s: Floats
 ) -> tuple[float, float]:
-    """Return the seconds at full traction from the start, and at full braking up to the end."""
+    """Return the seconds at full traction from the start, and at full braking up to the end.
+
+    `v2` is the speed squared at the edges of the course's cells, and `cells_s` the time in each
+    cell. A cell's `share` is its change of `v2` as a part of what full traction or braking would
+    give. A phase ends in the first cell that falls short of that, and counts that share of its
+    time.
+    """
     accelerating_s = braking_s = 0.0
     for cell in range(len(cells_s)):
         step_m, slope = course.edges_m[cell + 1] - course.edges_m[cell], course.slope[cell]
+        # Speed that the train would gain anyway, by rolling downhill, does not count as traction.
         idle_v2 = max(v2_after_coasting(vehicle, v2[cell], step_m, slope), v2[cell])
         full_v2 = v2_after_traction(vehicle, v2[cell], step_m, slope)
         share = (v2[cell + 1] - idle_v2) / (full_v2 - idle_v2) if full_v2 > idle_v2 else 0.0

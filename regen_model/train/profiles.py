@@ -39,10 +39,13 @@ class Profiles(NamedTuple):
 
 
 def drive_profiles(runs: TrainRuns, moving_s: Ints) -> tuple[Profiles, Ints]:
-    """Return the profiles for some moving times, and the number of each time's profile.
+    """Return the profiles of the runs' moving times, and the number of each time's profile.
 
-    The runs lie along the last axis of `moving_s`. A time of 0 s has an empty profile.
+    A profile is the power and position in each second of one path driven in one time, so many runs
+    share one. The runs lie along the last axis of `moving_s`, and the numbers have the same shape.
+    A time of 0 s has an empty profile.
     """
+    # Each key packs a path and a time into one number, which `divmod` takes apart again below.
     keys, numbers = np.unique(
         ints(runs.runs["path"]) * _PATH_STRIDE + moving_s, return_inverse=True
     )
@@ -59,6 +62,7 @@ def drive_profiles(runs: TrainRuns, moving_s: Ints) -> tuple[Profiles, Ints]:
 def profile_energy_kj(profiles: Profiles, sign: int = 1) -> Floats:
     """Return each profile's traction energy, or with a sign of -1 the energy it regenerates."""
     so_far_kj = np.append(0, np.cumsum(np.maximum(sign * profiles.power_kw, 0), dtype=np.float64))
+    # Each power lasts one second, and profile p has those from `starts[p]` up to `starts[p + 1]`.
     return np.diff(so_far_kj[profiles.starts])
 
 
@@ -83,7 +87,8 @@ class _ProfileCache:
         self._power_kw = self._position_m = np.zeros(0, dtype=np.float32)
 
     def profiles(self, paths: Ints, times_s: Ints) -> Profiles:
-        """Return each path driven in its time, and first drive those that are not here yet."""
+        """Return the profile of each path in its time. Any not yet cached is driven first."""
+        # A key packs a path and a time into one number. Key 0 is the empty profile.
         keys = np.where(times_s > 0, self._first_alike[paths] * _PATH_STRIDE + times_s, 0)
         starts = offsets(times_s)
         with self._lock:
@@ -91,14 +96,20 @@ class _ProfileCache:
                 self._drive(missing)
             order = np.argsort(self._keys)
             found = order[np.searchsorted(self._keys, keys, sorter=order)]
+            # A profile has an item for each second of its time, which is the key's remainder.
             cached_starts = offsets(self._keys % _PATH_STRIDE)[found]
+            # For each second of the result, its index in the cache's arrays.
             seconds = np.repeat(cached_starts - starts[:-1], times_s) + np.arange(starts[-1])
             power_kw, position_m = self._power_kw[seconds], self._position_m[seconds]
             accelerating_s, braking_s = self._phases_s[found].T.copy()
         return Profiles(paths, starts, power_kw, position_m, accelerating_s, braking_s)
 
     def _drive(self, keys: Ints) -> None:
-        """Drive the profiles with these sorted keys, and add them to the cache."""
+        """Drive the profiles with these sorted keys, and add them to the cache.
+
+        A key is path * _PATH_STRIDE + time in seconds. All the times of one path are driven
+        together.
+        """
         paths, firsts = np.unique(keys // _PATH_STRIDE, return_index=True)
         times_by_path_s = np.split(keys % _PATH_STRIDE, firsts[1:])
         with ThreadPoolExecutor(core_count()) as pool:
@@ -110,6 +121,7 @@ class _ProfileCache:
         self._phases_s = np.concatenate([self._phases_s, *phases_s])
 
     def _drive_path(self, number: int, times_s: Ints) -> tuple[Singles, Singles, Floats]:
+        """Drive path `number` in each time. Return its power, positions and phase lengths."""
         if number not in self._courses:
             path = self._paths[number]
             self._courses[number] = vehicle_and_course(path, self._trains[path["train"]])

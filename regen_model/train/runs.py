@@ -52,7 +52,10 @@ class TrainRuns:
 
 
 def build_runs(network: Network, day: Day, settings: PhysicsSettings) -> TrainRuns:
-    """Return the runs of a day, with their published times even where the day is shifted."""
+    """Return the runs of a day, from stop to stop, at their published times.
+
+    A day's times may include shifts from an earlier re-timing, which are taken off first.
+    """
     published = day.calls.with_columns(
         pl.col("arrival_s") - pl.col("arrival_shift_s"),
         pl.col("departure_s") - pl.col("departure_shift_s"),
@@ -63,14 +66,20 @@ def build_runs(network: Network, day: Day, settings: PhysicsSettings) -> TrainRu
 def build_runs_from_calls(
     network: Network, calls: pl.DataFrame, settings: PhysicsSettings
 ) -> TrainRuns:
-    """Return the runs between the calls of some whole trips. A passing point does not end a run."""
+    """Return the runs from stop to stop of some whole trips, with their paths and fastest times.
+
+    A passing point, where the train does not stop, does not end a run. Runs with the same train,
+    load and track share a path, so the fastest time is worked out once for each path.
+    """
     has_dwell = pl.col("departure_s") != pl.col("arrival_s")
     runs = (
         _add_train_and_load(network, calls, settings)
         .with_columns(
+            # Each stop starts a new run, and the passing points after it share its number.
             run=(~pl.col("passing")).cum_sum(),
             counted=IS_FIRST_LISTING,
             next_arrival_s=pl.col("arrival_s").shift(-1),
+            # The next call is in mid-trip and shows no dwell, so its dwell is in this run's time.
             hides_dwell=~(has_dwell | pl.col("last")).shift(-1),
         )
         .filter(~pl.col("last"))
@@ -103,14 +112,17 @@ def build_runs_from_calls(
 
 
 def resize_trains(runs: TrainRuns, sizes: tuple[TrainSize, ...]) -> TrainRuns:
-    """Return the runs with trains of these sizes, each as a further row of `physics.stock`.
+    """Return the runs with their trains scaled to the `sizes` that were fitted to meters.
 
-    Only the power that they draw changes. Every run keeps its fastest time, on which rules rest.
+    Each scaled train becomes a further row of `physics.stock`, and the paths of its line are
+    pointed at it. Only the power that trains draw changes. Every run keeps its fastest time, on
+    which the operating rules rest.
     """
     if not sizes:
         return runs
     trains = numbered_trains(runs.settings)
     stock = (*runs.settings.stock, *(size.apply(trains[size.train]) for size in sizes))
+    # By line and old train number: the number of the scaled train. Other paths keep theirs.
     number_of = {(size.line, size.train): n for n, size in enumerate(sizes, len(trains))}
     numbers = [number_of.get(key, key[1]) for key in runs.paths.select("line", "train").rows()]
     message = "The train is a generic one, at the size that the meters show (physics.train)"
@@ -129,12 +141,13 @@ def resize_trains(runs: TrainRuns, sizes: tuple[TrainSize, ...]) -> TrainRuns:
 
 
 def numbered_trains(settings: PhysicsSettings) -> tuple[Train, ...]:
-    """Return `physics.train` and then the rows of `physics.stock`, as a path's `train` counts."""
+    """Return all the trains by number: 0 is `physics.train`, and n is row n of `physics.stock`."""
     return (settings.train, *settings.stock)
 
 
 def timetabled_run_times_s(runs: TrainRuns, times_s: Ints) -> Ints:
     """Return each run's time from departure to arrival, given the time of every event."""
+    # Call c has two events: its arrival is number 2c, and its departure 2c + 1.
     departures = 2 * ints(runs.runs["from_call"]) + 1
     arrivals = 2 * ints(runs.runs["to_call"])
     return times_s[arrivals] - times_s[departures]
@@ -153,7 +166,10 @@ def credited_run_times_s(runs: TrainRuns, run_s: Ints) -> Ints:
 def moving_s(runs: TrainRuns, run_s: Ints) -> Ints:
     """Return for how long the train moves in each run: its time, less any dwell hidden in it.
 
-    The runs lie along the last axis of `run_s`. A run that is not driven moves for 0 s.
+    A dwell is hidden in a run if the feed gives the next stop one time for arrival and departure.
+    It is taken as `hidden_dwell_s`, or less if the run would otherwise come too close to its
+    fastest time. The runs lie along the last axis of `run_s`. A run that is not `driven`, because
+    its length or time is an error in the feed, moves for 0 s.
     """
     shortest_s = np.ceil(runs.settings.hidden_dwell_margin * floats(runs.runs["fastest_s"]))
     longest_dwell_s = np.where(flags(runs.runs["hides_dwell"]), runs.settings.hidden_dwell_s, 0)
@@ -164,7 +180,10 @@ def moving_s(runs: TrainRuns, run_s: Ints) -> Ints:
 def _add_train_and_load(
     network: Network, calls: pl.DataFrame, settings: PhysicsSettings
 ) -> pl.DataFrame:
-    """Add the columns `train` and `load_t`, as PATHS has them."""
+    """Return the calls with their trip's `train` number, and `load_t`, its passengers' mass.
+
+    The number is that of the row of `physics.stock` that names the route, or 0 for `physics.train`.
+    """
     selector = RowSelector(network)
     train_of = {
         route: number

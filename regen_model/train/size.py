@@ -19,7 +19,7 @@ class TrainSize(Section):
     factor: float
 
     def apply(self, train: Train) -> Stock:
-        """Return the train at this size."""
+        """Return the train with each of the fields named in `values` multiplied by `factor`."""
         values = train.model_dump()
         for name in self.values:
             if name == "resistance_n":
@@ -30,9 +30,10 @@ class TrainSize(Section):
 
 
 def assumed_size_values(settings: PhysicsSettings, train: Train) -> tuple[str, ...]:
-    """Return the values of a train's size that the operator has not stated.
+    """Return the names of the values that grow with a train's size and are still the defaults.
 
-    There are none if its mass, power or tractive effort is stated, since that gives its size.
+    These are the ones that calibration to meters may scale. There are none if the train's mass,
+    power or tractive effort is stated, since that gives its size.
     """
     if not {"mass_t", "power_kw"} <= set(settings.assumed_values(train)):
         return ()

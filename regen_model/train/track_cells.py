@@ -24,12 +24,15 @@ def build_course(
 ) -> Course:
     """Divide a run into cells, each with one speed limit and one gradient.
 
-    The cells are shortest near the stops, where the train is slow.
+    A Span is a start and an end in metres, and the limit or gradient between them. The cells are
+    shortest near the stops, where the train is slow. Each also records where the next lower speed
+    limit starts, and that limit, so that the train can coast towards it.
     """
     count = int(np.clip(length_m / _MEAN_CELL_M, *_CELL_COUNT_RANGE))
     # A limit holds until the train's tail has cleared it.
     limits_kmh = [(start, end + train.length_m, limit) for start, end, limit in limits_kmh]
     span_ends_m = np.array([span[:2] for span in (*limits_kmh, *gradients_permille)]).ravel()
+    # Cosine spacing crowds the cells' edges at both ends. Each span's ends are edges too.
     edges_m = length_m * (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
     edges_m = np.unique(np.concatenate([edges_m, span_ends_m.clip(0, length_m)]).round(3))
     middles_m = (edges_m[:-1] + edges_m[1:]) / 2
@@ -61,6 +64,10 @@ class Alignment:
     """
 
     def __init__(self, network: Network, rows: Sequence[SpeedLimit | Gradient], table: str) -> None:
+        """Check the rows of the setting `table`, and file each under its two stations.
+
+        A row is kept as a span: its start and end in metres from its first station, and its value.
+        """
         names = NameLookup(network.stations, network.stops, network.routes)
         lengths_m = {
             ends: length_m
@@ -92,29 +99,32 @@ class Alignment:
         return bool(self._spans)
 
     def along(self, via: Sequence[int], via_m: Sequence[float]) -> list[Span]:
-        """Return the spans of a run, measured from its start.
+        """Return the spans of a run: each a start and an end in metres, and its limit or gradient.
 
-        The run goes through the stations `via`, which lie `via_m` along it. Rows for an express's
-        whole run take the place of those between the stations that it passes.
+        The run goes through the stations `via`, which lie `via_m` from its start. If there are rows
+        from an express's first station straight to its last, they take the place of those between
+        the stations that it passes.
         """
         if len(via) > 2 and (of_whole_run := self._between(via[0], via[-1], via_m[-1])):
             return of_whole_run
         return [
-            (start_m + low, start_m + high, value)
+            (start_m + from_m, start_m + to_m, value)
             for (start, end), (start_m, end_m) in zip(pairwise(via), pairwise(via_m), strict=True)
-            for low, high, value in self._between(start, end, end_m - start_m)
+            for from_m, to_m, value in self._between(start, end, end_m - start_m)
         ]
 
     def _between(self, start: int, end: int, length_m: float) -> list[Span]:
-        """Return the spans from one station to the next.
+        """Return the spans from one station to the next, each as (from_m, to_m, limit or gradient).
 
-        If only the opposite direction has rows, those are used, measured from the other end.
+        If only the opposite direction has rows, those are used, measured from the other end. A
+        gradient then changes its sign.
         """
         if (start, end) in self._spans:
             return [
-                (low, min(high, length_m), value) for low, high, value in self._spans[start, end]
+                (from_m, min(to_m, length_m), value)
+                for from_m, to_m, value in self._spans[start, end]
             ]
         return [
-            (max(length_m - high, 0.0), length_m - low, self._mirror_sign * value)
-            for low, high, value in self._spans.get((end, start), ())
+            (max(length_m - to_m, 0.0), length_m - from_m, self._mirror_sign * value)
+            for from_m, to_m, value in self._spans.get((end, start), ())
         ]
