@@ -59,12 +59,13 @@ class TimetableComparison:
 def estimate_saving(
     comparison: TimetableComparison, variations: tuple[Variation, ...] = ()
 ) -> SavingEstimate:
-    """Return the saving to expect, with the range that the variations give it.
+    """Return the saving to expect on days with delays, with the range that the variations give it.
 
-    Each input is varied alone. If one lowers the saving by 3 points and another by 4, the range
-    ends 5 points lower: the square root of 9 + 16.
+    A variation gives one assumed input another plausible value. Each input is varied alone. If one
+    lowers the saving by 3 points and another by 4, the range ends 5 points lower: the square root
+    of 9 + 16. Luck in the simulated days counts as one more input, "chance".
     """
-    samples = len(comparison.after.balances)
+    day_count = len(comparison.after.balances)
     basis = {
         "rounded_to_s": comparison.scoring.rounding_s,
         "from_records": comparison.model.recorded is not None,
@@ -94,11 +95,11 @@ def estimate_saving(
     less_traction_kwh = before.traction_kwh - after.traction_kwh
     return SavingEstimate(
         Expected(
-            saving_kwh=(before.substation_kwh - after.substation_kwh) / samples,
+            saving_kwh=(before.substation_kwh - after.substation_kwh) / day_count,
             saving_pct=saving_pct,
             low_pct=saving_pct - fall_pct,
             high_pct=saving_pct + rise_pct,
-            published_kwh=before.substation_kwh / samples,
+            published_kwh=before.substation_kwh / day_count,
             less_traction_pct=100 * less_traction_kwh / max(before.substation_kwh, 1e-9),
             receptive_pct=next((pct for each, pct in cases if each.case == RECEPTIVE), None),
             inputs=inputs,
@@ -136,6 +137,7 @@ def _savings_under(
     every = _half_hours_per_sample(comparison)
 
     def times_before_and_after(model: DelayModel) -> list[tuple[Ints, Floats]]:
+        """Return one day's planned times and lateness, as published and then as re-timed."""
         return [
             next(times_as_run(model, comparison.runs, shifts, one_day))
             for shifts in (np.zeros_like(comparison.shifts), comparison.shifts)
@@ -144,6 +146,7 @@ def _savings_under(
     usual_times = times_before_and_after(comparison.model)
 
     def sampled_pct(variation: Variation) -> float:
+        """Return the percentage saved in the sampled half hours, with one input varied."""
         runs, supply = comparison.runs, comparison.supply
         if variation.physics:
             runs = build_runs(comparison.network, comparison.day, variation.physics)
@@ -161,6 +164,7 @@ def _savings_under(
 
     # Two at a time, so that one can use the cores while the other is being set up.
     with ThreadPoolExecutor(2) as pool:
+        # The first variation is empty, and so gives the sample's saving with nothing changed.
         unvaried_pct, *varied_pct = pool.map(sampled_pct, (Variation("", ""), *variations))
     if min(unvaried_pct, saving_pct) > _LEAST_SCALABLE_PCT:
         return [each * saving_pct / unvaried_pct for each in varied_pct]
@@ -168,7 +172,11 @@ def _savings_under(
 
 
 def _half_hours_per_sample(comparison: TimetableComparison) -> int:
-    """Return n, so that every nth half hour is enough to simulate a variation on."""
+    """Return n, so that every nth half hour is enough to simulate a variation on.
+
+    A short day, or one on which many calls may not move, is simulated whole, so n is 1. Otherwise n
+    is the largest step that leaves enough runs in the sample, or else the smallest step.
+    """
     calls = comparison.day.calls
     mostly_movable = calls["movable"].sum() > _MOSTLY_MOVABLE * len(calls)
     if mostly_movable and np.ptp(ints(calls["arrival_s"])) > _LONG_DAY_S:
@@ -178,7 +186,11 @@ def _half_hours_per_sample(comparison: TimetableComparison) -> int:
 
 
 def _rank_inputs(cases: list[tuple[Variation, float]], saving_pct: float) -> list[Sensitivity]:
-    """Return the range of the saving for each input that affects it, the widest range first."""
+    """Return the range of the saving for each input that affects it, the widest range first.
+
+    `cases` pairs each variation with the percentage saved under it, and has those of one input next
+    to each other. Every range includes `saving_pct`, the saving with nothing varied.
+    """
     inputs = []
     for name, group in groupby(cases, key=lambda case: case[0].input):
         scores = {variation.case: pct for variation, pct in group}

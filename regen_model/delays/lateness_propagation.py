@@ -59,7 +59,10 @@ class DelayBatch(NamedTuple):
 
 
 def batch_days(days: Iterable[SampledDelays]) -> DelayBatch:
-    """Return some days side by side."""
+    """Return the delays of several days as arrays with a column for each day.
+
+    If all the days share one array of times needed between trains, it is kept as a single column.
+    """
     excess_s, needed_s = zip(*days, strict=True)
     if all(each is needed_s[0] for each in needed_s):
         needed_s = needed_s[:1]
@@ -67,10 +70,15 @@ def batch_days(days: Iterable[SampledDelays]) -> DelayBatch:
 
 
 def build_event_graph(model: DelayModel) -> EventGraph:
-    """Return a model's events and precedences as arrays."""
+    """Return a model's events, and which must wait for which, as arrays for the kernels.
+
+    Call c has two events: its arrival 2c, and its departure 2c + 1. So a value by call is repeated
+    for both, or interleaved with another.
+    """
     calls, precedences = model.calls, model.precedences
     published_s = np.column_stack([ints(calls["arrival_s"]), ints(calls["departure_s"])]).ravel()
     first, recorded = flags(calls["first"]), flags(calls["recorded"])
+    # An early train waits for its departure time at a stop, unless records show that it does not.
     waits = first | ~flags(calls["passing"])
     if model.recorded and not model.recorded.punctuality.waits:
         waits &= ~recorded
@@ -83,6 +91,7 @@ def build_event_graph(model: DelayModel) -> EventGraph:
         recovery=np.repeat(np.where(recorded, 0.0, model.assumed.run_recovery), 2),
         run_s=np.repeat(floats(calls["run_s"]), 2),
         reserve_s=np.repeat(floats(calls["reserve_s"]), 2),
+        # The precedences are sorted by `to_event`, so those of one event lie together.
         starts=offsets(np.bincount(ints(precedences["to_event"]), minlength=len(published_s))),
         ahead=ints(precedences["from_event"]),
     )
@@ -102,10 +111,15 @@ def lateness_by_day_s(graph: EventGraph, days: DelayBatch, shifts: Ints) -> Floa
 def propagate_lateness(
     graph: EventGraph, days: DelayBatch, shifts: Ints
 ) -> tuple[Floats, NDArray[np.int32]]:
-    """Return by event and day its lateness, and the earlier event that caused it.
+    """Return two arrays by event and day: the lateness, and the earlier event that caused it.
 
-    Along a trip, lateness is max(0, lateness + excess - margin), where the margin is the dwell that
-    the timetable adds. Time added to a run is no margin, as the train is driven to use it.
+    Lateness is against the published timetable plus `shifts`. The cause is NO_CAUSE where an event
+    is on time, or late by itself.
+
+    Along a trip, a departure's lateness is max(0, lateness + excess - margin). The excess is how
+    much longer than published the dwell needs, and the margin is the dwell that `shifts` add. Time
+    added to a run is no margin, as the train is driven to use it. A train also waits for those
+    ahead.
     """
     # An event that has not been reached yet is infinitely early, so it holds nothing up.
     late_s = np.full(days.excess_s.shape, -np.inf)
@@ -119,6 +133,10 @@ def propagate_lateness(
 def _fill_in_lateness(
     graph: EventGraph, days: DelayBatch, shifts: Ints, late_s: Floats, cause: NDArray[np.int32]
 ) -> None:
+    """Fill in `late_s` and `cause`, by event and day, taking the events in order of time.
+
+    An event is as late as its own trip makes it, or later if it must wait for another train.
+    """
     for event in graph.order:
         _follow_trip(graph, days, shifts, event, late_s, cause)
         for precedence in range(graph.starts[event], graph.starts[event + 1]):
@@ -134,7 +152,13 @@ def _follow_trip(
     late_s: Floats,
     cause: NDArray[np.int32],
 ) -> None:
-    """Fill in how late an event would be if no other train were in the way."""
+    """Fill in how late an event would be if no other train were in the way.
+
+    `late_s` and `cause` are by event and day. Even events are arrivals and odd ones departures, so
+    `event - 1` is the same trip's previous event. Its lateness carries over, plus the excess: how
+    much longer than published the run or dwell between the two needs. Dwell that `shifts` add
+    absorbs lateness, but added run time does not, as the train is driven to use it.
+    """
     day_count, departs = late_s.shape[1], event % 2 == 1
     if graph.first[event]:
         for day in range(day_count):
@@ -146,12 +170,14 @@ def _follow_trip(
             late_s[event, day] = late_s[event - 1, day] + days.excess_s[event, day] - margin_s
             cause[event, day] = event - 1
         if not departs and graph.recovery[event] > 0:
+            # A late train makes up a share of the run's time, but can go no faster than flat out.
             recoverable_s = graph.recovery[event] * (graph.run_s[event] + added_s)
             recoverable_s = max(min(recoverable_s, graph.reserve_s[event] + added_s), 0.0)
             for day in range(day_count):
                 before_s = max(late_s[event - 1, day], 0.0)
                 late_s[event, day] -= min(recoverable_s, before_s)
                 cause[event, day] = NO_CAUSE if 0 < before_s < recoverable_s else event - 1
+    # A train that is ready early waits for its time.
     if graph.waits[event]:
         for day in range(day_count):
             cause[event, day] = NO_CAUSE if late_s[event, day] < 0 else cause[event, day]
@@ -168,9 +194,15 @@ def _wait_for_train_ahead(
     late_s: Floats,
     cause: NDArray[np.int32],
 ) -> None:
-    """Add knock-on delay: make an event wait for the train that must go first."""
+    """Add knock-on delay: make an event wait for the train that must go first.
+
+    The event must come at least `needed_s` after the event `ahead`, and the timetable puts it
+    `gap_s` after. On each day on which that makes it later than it is already, its lateness is
+    raised, and `ahead` is noted as the cause.
+    """
     ahead = graph.ahead[precedence]
     gap_s = graph.published_s[event] + shifts[event] - graph.published_s[ahead] - shifts[ahead]
+    # `needed_s` has a column for each day, or a single one that all the days share.
     last_column = days.needed_s.shape[1] - 1
     for day in range(late_s.shape[1]):
         held_s = late_s[ahead, day] + days.needed_s[precedence, min(day, last_column)] - gap_s

@@ -76,11 +76,17 @@ def build_delay_model(
     delay_sd_s: float = DEFAULT_DELAY_SD_S,
     records: Records | None = None,
 ) -> DelayModel:
-    """Return a day's model. A `delay_sd_s` other than the usual one scales the assumed spreads."""
+    """Return the model of a day's delays: fitted to `records` where they serve, and else assumed.
+
+    `delay_sd_s` sets the size of the assumed delays, so twice its default doubles their spreads.
+    The model keeps two sizes. `sd_s` is that of the delays that are simulated. `planned_sd_s` is
+    the one that the optimisers plan for, and is 0 if `delay_sd_s` is 0 and no records are used.
+    """
     precedences = list_precedences(network, day, rules, limits)
     # No railway runs without delays, even if the optimisers are told to plan for none.
     sd_s = delay_sd_s or DEFAULT_DELAY_SD_S
     assumed = settings.scaled(sd_s / DEFAULT_DELAY_SD_S)
+    # Spreads that the settings state count too, in proportion to the default ones.
     planned_sd_s = delay_sd_s * _combined_sd_s(settings) / _combined_sd_s(DelaySettings())
     recorded = None
     findings: list[Finding] = []
@@ -90,12 +96,14 @@ def build_delay_model(
         )
     if recorded:
         sd_s = max(recorded.sd_s, _LEAST_RECORDED_SD_S)
+        # The records set the size to plan for, unless `delay_sd_s` asks for a particular one.
         planned_sd_s = sd_s if delay_sd_s in (0, DEFAULT_DELAY_SD_S) else delay_sd_s
     elif settings == DelaySettings() and sd_s == DEFAULT_DELAY_SD_S:
         message = "Delays and spare dwell are those of a driverless metro ([delays], or --records)"
         findings.append(Finding("assumption", "generic_delays", message))
     if delay_sd_s:
         planned_sd_s = max(planned_sd_s, _LEAST_PLANNED_SD_S)
+    # A call counts as recorded if it has a pool of recorded visits to draw its delays from.
     calls = _model_calls(day, runs).with_columns(
         recorded=recorded.calls["pool_size"] > 0 if recorded else False
     )
@@ -125,7 +133,12 @@ def _combined_sd_s(settings: DelaySettings) -> float:
 
 
 def _model_calls(day: Day, runs: TrainRuns) -> pl.DataFrame:
-    """Return the day's calls at their published times, with each one's dwell, run and reserve."""
+    """Return the day's calls at their published times, with each one's dwell, run and reserve.
+
+    `run_s` is the time of the run that ends at the call, and `reserve_s` how much quicker the train
+    could drive it. Both are 0 where no run ends. A call that shows no dwell is given the assumed
+    one, `hidden_dwell_s`.
+    """
     ends, published_s = ints(runs.runs["to_call"]), ints(runs.runs["published_s"])
     run_s = np.zeros(len(day.calls))
     reserve_s = np.zeros(len(day.calls))

@@ -26,10 +26,12 @@ _COLUMNS = ("from_event", "to_event", "family", "least_s")
 def list_precedences(
     network: Network, day: Day, rules: Rules, settings: RuleSettings
 ) -> pl.DataFrame:
-    """Return the PRECEDENCES of a day.
+    """Return the day's precedences: pairs of events where one must wait `least_s` after the other.
 
-    The rules table leaves out trains that are too far apart for any shift to matter. A delay can
-    be larger than a shift, so successive trains on a track and every turn-around are added.
+    An event is an arrival or a departure, and these pairs are how a late train holds up another.
+    Most come from the rules table. That leaves out trains that are too far apart for any shift to
+    matter. A delay can be larger than a shift, so successive trains on a track and every
+    turn-around are added.
     """
     published_s = event_times_s(day.calls) + shifts_to_published(day)
     pairs = pl.concat(
@@ -50,7 +52,12 @@ def list_precedences(
 
 
 def _rule_precedences(day: Day, rules: Rules) -> pl.DataFrame:
-    """Return a precedence for each rule by which one of the day's trains can hold up another."""
+    """Return a precedence for each rule by which one of the day's trains can hold up another.
+
+    A precedence says that `to_event` comes at least `least_s` after `from_event`. Arrivals have
+    even event numbers, and departures odd ones. FIXED stands for any event that cannot move, so a
+    rule with it does not say which train is meant, and is left out.
+    """
     within_one_train = pl.col("family").is_in(["turnaround", "through"])
     arrival_to_departure = (pl.col("from_event") % 2 == 0) & (pl.col("to_event") % 2 == 1)
     windows = rules.windows.filter(
@@ -67,9 +74,10 @@ def _rule_precedences(day: Day, rules: Rules) -> pl.DataFrame:
 
 
 def _headway_precedences(day: Day, headway_s: int) -> pl.DataFrame:
-    """Return a precedence to each departure from the one before it on the same track.
+    """Return a row that makes each departure wait for the one before it on the same track.
 
-    It asks for the least headway, or for the published gap if that is shorter.
+    It must wait for the least headway, or for the published gap if that is shorter. The departure
+    of call c is event 2c + 1.
     """
     leaves_s = pl.col("departure_s") - pl.col("departure_shift_s")
     return (
@@ -86,9 +94,11 @@ def _headway_precedences(day: Day, headway_s: int) -> pl.DataFrame:
 
 
 def _turnaround_precedences(network: Network, day: Day, least_s: int) -> pl.DataFrame:
-    """Return a precedence from each last arrival to the next trip that could start there.
+    """Return rows that make a trip's first departure wait for the arrival of its likely train.
 
-    That is the first to leave at least `least_s` later, and of the same block if the trip has one.
+    Each last arrival is paired with the first trip to start from that station at least `least_s`
+    later, as published. The two must have the same `block_id`, or both have none. Call c's arrival
+    is event 2c, and its departure 2c + 1.
     """
     calls = day.calls.join(network.trips["trip", "block_id"], on="trip").with_columns(
         pl.col("block_id").fill_null("")
@@ -97,6 +107,7 @@ def _turnaround_precedences(network: Network, day: Day, least_s: int) -> pl.Data
     leaves_s = pl.col("departure_s") - pl.col("departure_shift_s")
 
     def in_time_order(flag: str, time_s: pl.Expr) -> pl.DataFrame:
+        """Return the calls whose column `flag` is true, sorted by `time_s`."""
         chosen = calls.filter(flag).select("station", "block_id", "call", time_s=time_s)
         return chosen.sort("time_s", "call")
 

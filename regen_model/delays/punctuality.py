@@ -76,7 +76,11 @@ class DelayScenario(NamedTuple):
 def sample_scenarios(
     scenarios: list[DelayScenario], seed: int, count: int, purpose: SamplePurpose
 ) -> list[DelayBatch]:
-    """Return the days of each of `list_scenarios`. Those with equal spare dwell share theirs."""
+    """Return `count` sampled days of delays for each scenario.
+
+    Of the ways in which the scenarios of `list_scenarios` differ, only the spare dwell changes what
+    is drawn. So the days are drawn once for each value of it, and shared.
+    """
     by_spare = {each.model.assumed.spare_dwell_s: each for each in reversed(scenarios)}
     days = {spare_s: each.sample(seed, count, purpose) for spare_s, each in by_spare.items()}
     return [days[each.model.assumed.spare_dwell_s] for each in scenarios]
@@ -95,7 +99,12 @@ def lateness_allowance_s(model: DelayModel, extra_lateness_s: float) -> float:
 
 
 def list_scenarios(model: DelayModel, extra_lateness_s: float) -> list[DelayScenario]:
-    """Return the model itself, and then the stress tests of what it only assumes.
+    """Return the scenarios in which punctuality is judged: the model itself, and then stress tests.
+
+    Each says how much the mean and the 95th percentile of lateness, and the journey time, may grow.
+    The stress tests cover what the model only assumes: that dwells have so much time to spare, and
+    how much time late trains make up. They allow a little more lateness, and any journey time.
+    There are none if records cover every call, or if lateness has no limit.
 
     Which trains hold each other up is mostly inferred. One test leaves that out, so that easing a
     conflict which may not exist cannot hide the lateness that is added elsewhere.
@@ -115,7 +124,10 @@ def list_scenarios(model: DelayModel, extra_lateness_s: float) -> list[DelayScen
 
 
 def list_arrivals(model: DelayModel) -> Arrivals:
-    """Return each route's arrivals at stops, and the first and last events of its trips."""
+    """Return each route's arrivals at stops, and the first and last events of its trips.
+
+    They are given as event numbers: call c's arrival is 2c, and its departure 2c + 1.
+    """
     calls = model.calls
     first, last, passing = (flags(calls[name]) for name in ("first", "last", "passing"))
     routes = calls["route_id"].unique().sort().to_list()
@@ -129,7 +141,12 @@ def list_arrivals(model: DelayModel) -> Arrivals:
 
 
 def lateness_by_route(arrivals: Arrivals, late_s: Floats) -> Floats:
-    """Return MEAN, P95 and JOURNEY for each route. An early arrival counts as on time."""
+    """Return a row for each route, from the lateness `late_s` by day and event.
+
+    The columns are the mean lateness of its arrivals at stops (MEAN), their 95th percentile (P95),
+    and how much longer than planned its journeys take on average (JOURNEY). In the first two, an
+    early arrival counts as on time.
+    """
     table = np.zeros((len(arrivals.routes), 3))
     for route, at_stops in enumerate(arrivals.at_stops):
         starts, ends = arrivals.first_departures[route], arrivals.last_arrivals[route]
@@ -144,9 +161,10 @@ def lateness_by_route(arrivals: Arrivals, late_s: Floats) -> Floats:
 def check_punctuality(
     model: DelayModel, shifts: Ints, extra_lateness_s: float, seed: int
 ) -> PunctualityFigures:
-    """Return whether the published timetable plus `shifts` keeps the rule, with the figures.
+    """Return whether the timetable with `shifts` keeps the punctuality rule, with the figures.
 
-    It is compared with the published timetable on the same sampled days.
+    It and the published one run on the same sampled days. A route's mean lateness of arrivals may
+    grow by `extra_lateness_s`, and its 95th percentile by three times that.
     """
     arrivals = list_arrivals(model)
     scenario = list_scenarios(model, extra_lateness_s)[0]
@@ -169,26 +187,29 @@ def check_punctuality(
         )
         for number, route in enumerate(arrivals.routes)
     ]
-    stops, trips = arrivals.counts()
+    arrival_counts, trip_counts = arrivals.counts()
     starts, ends = np.concatenate(arrivals.first_departures), np.concatenate(arrivals.last_arrivals)
-    unplanned_s = np.average((after - before)[:, JOURNEY], weights=trips)
+    # Journeys change by what the shifts plan, and by this change in the time lost on the way.
+    unplanned_s = np.average((after - before)[:, JOURNEY], weights=trip_counts)
     limit_s = scenario.allowed_s[MEAN]
     return PunctualityFigures(
         holds=all(route.holds for route in routes),
         extra_lateness_s=limit_s if math.isfinite(limit_s) else None,
         days=_checked_day_count(model),
-        mean_before_s=np.average(before[:, MEAN], weights=stops),
-        mean_after_s=np.average(after[:, MEAN], weights=stops),
+        mean_before_s=np.average(before[:, MEAN], weights=arrival_counts),
+        mean_after_s=np.average(after[:, MEAN], weights=arrival_counts),
         journey_change_s=(shifts[ends] - shifts[starts]).mean() + unplanned_s,
         routes=routes,
     )
 
 
 def grade_routes(model: DelayModel, shifts: Ints, extra_lateness_s: float, seed: int) -> Ints:
-    """Return each route's grade: TOO_LATE if it breaks the rule, else AT_RISK or SAFE.
+    """Return each route's grade: TOO_LATE if it breaks the punctuality rule, else AT_RISK or SAFE.
 
-    A route is AT_RISK if it fails a further test. Those are the stress tests, the limit on the mean
-    journey of the whole day, and the rule with room for the error of sampling.
+    The rule limits how much `shifts` may raise the mean and 95th percentile of a route's lateness.
+    A route that keeps it is still AT_RISK if it fails in a stress test, which has other assumed
+    delays, or if it passes by too little to rule out sampling error. It is also AT_RISK if its
+    journeys grow by too much, but only when the mean journey of all routes does too.
     """
     arrivals = list_arrivals(model)
     grades = np.full(len(arrivals.routes), SAFE)
@@ -199,6 +220,7 @@ def grade_routes(model: DelayModel, shifts: Ints, extra_lateness_s: float, seed:
     days = sample_scenarios(scenarios, seed, _checked_day_count(model), SamplePurpose.CHECKING)
 
     def growth(scenario: DelayScenario, days: DelayBatch) -> tuple[Floats, Floats]:
+        """Return how much each route's lateness grows in a scenario, and the standard error."""
         return _lateness_growth_s(arrivals, scenario.event_graph(), days, shifts)
 
     with ThreadPoolExecutor(core_count()) as pool:
@@ -218,7 +240,11 @@ def grade_routes(model: DelayModel, shifts: Ints, extra_lateness_s: float, seed:
 def _lateness_growth_s(
     arrivals: Arrivals, graph: EventGraph, days: DelayBatch, shifts: Ints
 ) -> tuple[Floats, Floats]:
-    """Return by route and measure how much lateness grows, and the standard error of that."""
+    """Return how much `shifts` raise each route's lateness, and the standard error of that.
+
+    Both have a row for each route, and the columns MEAN, P95 and JOURNEY. The error comes from
+    splitting the days into batches, and seeing how much those differ.
+    """
 
     def tables_s(shifts: Ints) -> Floats:
         """Return the lateness by route on all the days, and then on each batch of them."""

@@ -35,9 +35,12 @@ class SamplePurpose(IntEnum):
 def sample_days(
     model: DelayModel, seed: int, count: int, purpose: SamplePurpose, scale: float = 1.0
 ) -> Iterator[SampledDelays]:
-    """Yield `count` days, with delays `scale` times as large as the model's.
+    """Yield `count` days of random delays, `scale` times as large as the model's.
 
-    Each day depends only on the seed, its number and the purpose.
+    A day holds each call's excess: how much longer than published the run to it, and its dwell,
+    need. At a trip's first call, the dwell's excess is how late the train is ready. A day also
+    holds the time needed between trains that wait for each other. Records, if any, replace what is
+    assumed. Each day depends only on the seed, its number and the purpose.
     """
     assumed, calls = model.assumed.scaled(scale), model.calls
     hours = ints(calls["departure_s"]) // 3600
@@ -45,11 +48,13 @@ def sample_days(
     _, platform_hour = np.unique(keys, return_inverse=True)
     first, passing = flags(calls["first"]), flags(calls["passing"] & ~calls["first"])
     dwell_s = floats(calls["dwell_s"])
-    usual_s = np.minimum(dwell_s, assumed.longest_dwell_s) - assumed.spare_dwell_s
-    usual_s[np.isin(hours % 24, _PEAK_HOURS)] += assumed.peak_dwell_s
+    usual_dwell_s = np.minimum(dwell_s, assumed.longest_dwell_s) - assumed.spare_dwell_s
+    usual_dwell_s[np.isin(hours % 24, _PEAK_HOURS)] += assumed.peak_dwell_s
     needed_s = _needed_between_trains_s(model.precedences, assumed)
     for number in range(count):
         rng = np.random.default_rng([seed, number, purpose])
+        # One part of the noise is shared by all trains at a platform in an hour, and the other is
+        # each call's own. It has a column for the run, and one for the dwell.
         noise = (
             np.sqrt(_COMMON_SHARE)
             * rng.standard_normal((platform_hour.max() + 1, 2))[platform_hour]
@@ -57,10 +62,11 @@ def sample_days(
         noise += np.sqrt(1 - _COMMON_SHARE) * rng.standard_normal((len(calls), 2))
         excess_s = np.empty_like(noise)
         excess_s[:, _RUN] = assumed.run_excess_s + assumed.run_sd_s * noise[:, _RUN]
-        passengers_s = np.maximum(usual_s + assumed.dwell_sd_s * noise[:, _DWELL], 0)
+        passengers_s = np.maximum(usual_dwell_s + assumed.dwell_sd_s * noise[:, _DWELL], 0)
         excess_s[:, _DWELL] = passengers_s - dwell_s
         excess_s[first, _DWELL] = assumed.start_late_s * rng.standard_exponential(first.sum())
         excess_s[passing] = 0
+        # Flattened, the excess is by event: each call's arrival, and then its departure.
         day = SampledDelays(excess_s.ravel(), needed_s)
         if model.recorded:
             # The planner sees no recorded date whole, so that those can check its plan.
@@ -74,7 +80,12 @@ def sample_days(
 
 
 def _needed_between_trains_s(precedences: pl.DataFrame, assumed: DelaySettings) -> Floats:
-    """Return the time that each precedence is assumed to need. A through train needs a dwell."""
+    """Return, for each precedence, the time that is assumed to be needed between its two events.
+
+    That is its rule's least time, `least_s`, with two exceptions. A turn-around can be done
+    `spare_turnaround_s` quicker. A through train, which goes straight on as another trip, needs
+    only the dwell that its passengers do.
+    """
     dwell_s = pl.col("published_s").clip(upper_bound=assumed.longest_dwell_s)
     needed_s = (
         pl.when(family="turnaround")
@@ -103,28 +114,35 @@ def _apply_records(
     scale: float,
     rng: np.random.Generator,
 ) -> SampledDelays:
-    """Return the day with recorded delays and turn-arounds in place of the assumed ones."""
+    """Return the day with recorded delays and turn-arounds in place of the assumed ones.
+
+    What was recorded on `date` is replayed. The rest, or everything if `date` is None, is drawn at
+    random from the records, and stays as assumed where they have nothing. `excess_s` is by event:
+    how much longer than published its run or dwell needs. `needed_s` is by precedence: the time
+    that must pass between two events, where one train waits for another.
+    """
     excess_s = _recorded_excess_s(model, recorded, date, scale, rng).ravel()
     is_recorded = ~np.isnan(excess_s)
     excess_s = np.where(is_recorded, excess_s, assumed.excess_s)
 
     needed_s = assumed.needed_s.copy()
     turns = recorded.turnarounds
-    turning = ints(turns["precedence"])
+    turnaround_rows = ints(turns["precedence"])
     noise = scale * rng.standard_normal(len(turns))
-    needed_s[turning] = floats(turns["needed_s"]) + floats(turns["sd_s"]) * noise
+    needed_s[turnaround_rows] = floats(turns["needed_s"]) + floats(turns["sd_s"]) * noise
     replayed = recorded.replayed_turnarounds.filter(pl.col("date").eq_missing(date))
     needed_s[ints(replayed["precedence"])] = floats(replayed["needed_s"])
 
-    # A fitted turn-around replaces every other precedence between the same two events.
+    # A fitted turn-around replaces every other precedence between the same two events. Those are
+    # switched off with a need of minus infinity. `event_pair` is one number for each two events.
     from_event, to_event = (ints(model.precedences[name]) for name in ("from_event", "to_event"))
-    pair = from_event * len(excess_s) + to_event
-    fitted = np.isin(pair, pair[turning])
+    event_pair = from_event * len(excess_s) + to_event
+    fitted = np.isin(event_pair, event_pair[turnaround_rows])
     repeated = fitted.copy()
-    repeated[turning] = False
+    repeated[turnaround_rows] = False
     needed_s[repeated] = -np.inf
-    others = is_recorded[to_event] & ~fitted
-    return _cap_at_recorded_gaps(model, SampledDelays(excess_s, needed_s), others)
+    rows_to_cap = is_recorded[to_event] & ~fitted
+    return _cap_at_recorded_gaps(model, SampledDelays(excess_s, needed_s), rows_to_cap)
 
 
 def _cap_at_recorded_gaps(model: DelayModel, day: SampledDelays, rows: Flags) -> SampledDelays:
@@ -133,10 +151,15 @@ def _cap_at_recorded_gaps(model: DelayModel, day: SampledDelays, rows: Flags) ->
     Recorded runs and dwells already include what trains did to each other, so on the published
     timetable nothing may hold those trains up again. And where trains came closer than assumed, the
     others at that platform can too.
+
+    A precedence makes one event wait `needed_s` after another train's. `rows` flags those to cut.
     """
     graph, to_event = build_event_graph(model), ints(model.precedences["to_event"])
+    # The event times on the published timetable, with the flagged precedences switched off.
     unhindered = day._replace(needed_s=np.where(rows, -np.inf, day.needed_s))
     times_s = graph.published_s + lateness_s(graph, unhindered, np.zeros_like(graph.published_s))
+    # `closer_s` is how much closer than needed the two trains then come. Event e belongs to call e
+    # // 2, and is an arrival if it is even.
     gaps = model.precedences.select(
         "family",
         platform=model.calls["platform"].gather(to_event // 2),
@@ -144,6 +167,7 @@ def _cap_at_recorded_gaps(model: DelayModel, day: SampledDelays, rows: Flags) ->
         closer_s=np.where(rows, day.needed_s - (times_s[to_event] - times_s[graph.ahead]), np.nan),
     )
     closer_s = pl.col("closer_s").fill_nan(None)
+    # Each need is cut by its own shortfall, or by nearly the largest of its kind at its platform.
     common_s = closer_s.quantile(_CLOSEST_SHARE, "higher").over("family", "platform", "arrives")
     reduction_s = floats(gaps.select(pl.max_horizontal(closer_s, common_s, 0)).to_series())
     return day._replace(needed_s=np.where(rows, day.needed_s - reduction_s, day.needed_s))
@@ -156,10 +180,13 @@ def _recorded_excess_s(
     scale: float,
     rng: np.random.Generator,
 ) -> Floats:
-    """Return the recorded excess of each call's run and dwell, or NaN where there is none.
+    """Return how much longer than published each call's run and dwell need, going by the records.
 
-    A call that was recorded on `date` has that date's. Any other has those of a similar visit,
-    drawn at random. `scale` stretches them about their median.
+    There is a row for each call, with the columns _RUN and _DWELL, and NaN where the records have
+    nothing. A call that was recorded on `date` has that date's values. Any other has those of a
+    similar recorded visit, drawn at random from its pool. `scale` stretches them about their
+    median. At a trip's first call the dwell's value is how late the train left, and is simply
+    multiplied.
     """
     columns = ["run_excess_s", "dwell_excess_s"]
     covered = flags(model.calls["recorded"])

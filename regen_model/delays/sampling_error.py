@@ -20,9 +20,10 @@ _ENOUGH_TO_COMPARE = 3
 
 
 def first_day_count(model: DelayModel) -> int:
-    """Return the number of days to begin with. On a large network chance evens out within one.
+    """Return how many days with delays to simulate at first, before their error is known.
 
-    Recorded days may differ as wholes, which only several of them can show.
+    On a large network chance evens out within one day. With records, one whole day may be worse
+    than another, which only several days can show.
     """
     if model.recorded:
         return _ENOUGH_TO_COMPARE
@@ -35,17 +36,23 @@ def days_needed(before: SimulatedDays, after: SimulatedDays) -> int:
     A few days give only a rough estimate of the error, so their number is at most trebled at once.
     """
     days = len(after.balances)
+    # The standard error falls with the square root of the number of days.
     needed = math.ceil(days * (standard_error_pct(before, after) / _WANTED_ERROR_PCT) ** 2)
     return max(days, min(needed, _MOST_GROWTH * days, _MOST_DAYS))
 
 
 def standard_error_pct(before: SimulatedDays, after: SimulatedDays) -> float:
-    """Return the standard error of the saving, in points, on the days that both timetables have."""
+    """Return the standard error of the saving, in percentage points.
+
+    `before` is the published timetable and `after` the re-timed one. Only the days that both were
+    simulated on count.
+    """
     days = min(len(before.balances), len(after.balances))
     drawn_kwh = np.array(before.hours_kwh[:days])
     saved_kwh = drawn_kwh - np.array(after.hours_kwh[:days])
     if drawn_kwh.sum() <= 0:
         return 0.0
+    # By day and hour: what is saved beyond the overall percentage of what that hour draws.
     unexplained_kwh = saved_kwh - drawn_kwh * (saved_kwh.sum() / drawn_kwh.sum())
     variance = _variance_from_hours(unexplained_kwh)
     if after.from_records and days >= _ENOUGH_TO_COMPARE:

@@ -17,10 +17,13 @@ _MOST_USUAL_S = 30
 def usual_lateness_s(model: DelayModel, seed: int) -> Ints | None:
     """Return the usual lateness of each event, or None if nothing is known of it.
 
-    Where there are records, a departure has the lateness of its platform and hour, and an arrival
-    adds how much longer than planned its run usually takes. Elsewhere only a `run_excess_s` that
-    the operator has stated counts. A timetable fitted to the default would lose about as much on a
-    railway without that excess as it gains on one with it.
+    The events are each call's arrival and then its departure. The search plans for trains that are
+    this late. Where there are records, a departure has the lateness of its platform and hour, and
+    an arrival adds how much longer than planned its run usually takes.
+
+    Elsewhere, departures are on time, and arrivals are late by `run_excess_s` if the operator has
+    stated it. Its default does not count: a timetable fitted to that would lose about as much on a
+    railway whose runs take their planned time as it gains on one whose runs do not.
     """
     stated_s = round(model.assumed.run_excess_s)
     if model.assumed.run_excess_s == DelaySettings().run_excess_s or not model.planned_sd_s:
@@ -31,20 +34,21 @@ def usual_lateness_s(model: DelayModel, seed: int) -> Ints | None:
     days = batch_days(sample_days(model, seed, _DAYS, SamplePurpose.PLANNING))
     late_s = np.median(lateness_by_day_s(graph, days, np.zeros_like(graph.published_s)), axis=0)
     excess_s = np.median(days.excess_s, axis=1)
+    # Odd events are departures. Even ones are arrivals, whose excess is the run's extra time.
     calls = model.calls.with_columns(
         late_s=late_s[1::2], excess_s=excess_s[::2], hour=pl.col("departure_s") // 3600
     )
     stops = pl.col("first") | ~pl.col("passing")
-    leaves_s = pl.col("late_s").mean().over("platform", "first", "last", "hour")
+    leaves_late_s = pl.col("late_s").mean().over("platform", "first", "last", "hour")
     # Lateness that all trains share moves none of them against another, so it is taken off.
     common_s = pl.col("late_s").filter("recorded").median()
-    leaves_s = (leaves_s - common_s).clip(-_MOST_USUAL_S, _MOST_USUAL_S)
+    leaves_late_s = (leaves_late_s - common_s).clip(-_MOST_USUAL_S, _MOST_USUAL_S)
     slower_s = pl.col("excess_s").mean().over("platform", "first").clip(upper_bound=_MOST_USUAL_S)
     # No run is quicker than the train can be.
     slower_s = pl.max_horizontal(slower_s, -pl.col("reserve_s").clip(0))
     usual = calls.with_columns(
         leaves_s=pl.when(stops)
-        .then(pl.when("recorded").then(leaves_s.round()).otherwise(0))
+        .then(pl.when("recorded").then(leaves_late_s.round()).otherwise(0))
         .forward_fill(),
         slower_s=pl.when("recorded").then(slower_s.round()).otherwise(min(stated_s, _MOST_USUAL_S)),
     ).with_columns(

@@ -53,10 +53,12 @@ class Variation:
 def list_variations(
     settings: Settings, supply: Supply, model: DelayModel, resized: bool = False
 ) -> tuple[Variation, ...]:
-    """Return the variations of each input that still has its default value.
+    """Return other plausible values for each input that is still only assumed.
 
-    Meters end none of them, as they show neither how the energy divides nor how much is reused. If
-    they have `resized` the train, each varied train is to be resized alike.
+    Simulating them gives the range of the saving. An input is varied even after calibration to
+    meters, as those show neither how the energy divides nor how much is reused. `resized` says that
+    calibration scaled the train. Each varied train is later scaled alike, so the cases for
+    auxiliaries are named "half" and "twice", and not in kW.
     """
     return (
         *_train_variations(settings.physics, resized),
@@ -93,6 +95,7 @@ def _train_variations(physics: PhysicsSettings, resized: bool) -> Iterator[Varia
     trains = (physics.train, *physics.stock)
     assumed = {name for train in trains for name in physics.assumed_values(train)}
     for (weight, pace), values in _OTHER_TRAINS.items():
+        # Name the case only by what is varied: the weight, the pace, or both.
         words = []
         if "mass_t" in assumed:
             words.append(weight)
@@ -115,6 +118,7 @@ def _with_train_values(physics: PhysicsSettings, values: dict[str, float]) -> Ph
     """
 
     def vary(train: Train) -> Train:
+        """Return one train with `values` in place of its assumed ones, keeping power per tonne."""
         assumed = physics.assumed_values(train)
         update = {name: value for name, value in values.items() if name in assumed}
         if "power_kw" in update and "mass_t" not in assumed:
@@ -161,6 +165,7 @@ def _with_spacing(settings: SupplySettings, factor: float) -> SupplySettings:
     """Return the settings with each stated supply's substation spacing multiplied by `factor`."""
 
     def spacing_update(section: ElectricalValues) -> dict[str, object]:
+        """Return the new spacing as an update, which is empty if the supply is only assumed."""
         if not (settings.is_stated or section.is_stated):
             return {}
         return {"substation_spacing_m": factor * section.substation_spacing_m}

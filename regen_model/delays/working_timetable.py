@@ -46,14 +46,20 @@ class _Equations(NamedTuple):
 
 
 def estimate_working_network(network: Network, physics: PhysicsSettings) -> Network:
-    """Return the network with each rounded route's times replaced by an estimate to the second."""
+    """Return the network with each rounded route's times replaced by an estimate to the second.
+
+    A feed that rounds its times hides the working timetable that trains are driven to. This finds a
+    correction for each arrival and departure, within the rounding, so that each track's run time
+    and each platform's dwell are about the same on every trip.
+    """
     runs = build_runs_from_calls(network, network.calls, physics).runs
-    share = pl.col("length_m") / pl.col("length_m").sum().over("from_call")
-    inner = ~(pl.col("first") | pl.col("last") | pl.col("passing"))
+    # A run through passing points has several tracks, which share its fastest time by length.
+    length_share = pl.col("length_m") / pl.col("length_m").sum().over("from_call")
+    mid_trip_stop = ~(pl.col("first") | pl.col("last") | pl.col("passing"))
     dwell_s = pl.col("departure_s") - pl.col("arrival_s")
     usual_dwell_s = (
         dwell_s.clip(upper_bound=_LONGEST_AVERAGED_DWELL_S)
-        .filter(inner)
+        .filter(mid_trip_stop)
         .mean()
         .over("line")
         .fill_null(0)
@@ -70,13 +76,14 @@ def estimate_working_network(network: Network, physics: PhysicsSettings) -> Netw
         )
         .with_columns(pl.col("from_call", "fastest_s").forward_fill())
         .with_columns(
-            fastest_s=(pl.col("fastest_s") * share).fill_nan(0),
+            fastest_s=(pl.col("fastest_s") * length_share).fill_nan(0),
             run_s=pl.when(~pl.col("last")).then(
                 pl.col("arrival_s").shift(-1) - pl.col("departure_s")
             ),
             dwell_s=dwell_s,
             usual_dwell_s=usual_dwell_s,
-            shown=inner & (usual_dwell_s >= _LEAST_SHOWN_DWELL_S),
+            # Whether the feed shows this stop's dwell, and does not hide it in the run before.
+            shown=mid_trip_stop & (usual_dwell_s >= _LEAST_SHOWN_DWELL_S),
         )
     )
     if calls.is_empty():
@@ -90,6 +97,7 @@ def estimate_working_network(network: Network, physics: PhysicsSettings) -> Netw
     )
     distinct = calls.filter(pl.col("trip") == pl.col("representative"))
     corrections_s = _estimate_corrections_s(distinct, physics.hidden_dwell_s)
+    # The corrections are by event: each call's arrival, and then its departure.
     corrections = distinct.select("representative", "position").with_columns(
         arrival_by_s=corrections_s[::2], departure_by_s=corrections_s[1::2]
     )
@@ -109,8 +117,13 @@ def estimate_working_network(network: Network, physics: PhysicsSettings) -> Netw
 def _estimate_corrections_s(calls: pl.DataFrame, hidden_dwell_s: int) -> Ints:
     """Return the seconds to add to each event of some trips, to undo their rounding.
 
-    The unknowns are each event's correction, then each track's run time, then each platform's
-    dwell.
+    Row c of `calls` has the arrival 2c and the departure 2c + 1. The corrections are found by least
+    squares. The unknowns are each event's correction, then each track's run time, then each
+    platform's dwell. In the tables below, `event` is the event that ends a run or a dwell, and
+    `place` numbers its track or platform among those unknowns.
+
+    A call is `shown` if the feed shows its dwell. At other stops in mid-trip, a dwell of
+    `hidden_dwell_s` is taken to be hidden in the run before.
     """
     events = 2 * len(calls)
     hides_next_dwell = (~(pl.col("shown") | pl.col("last") | pl.col("passing"))).shift(-1)
@@ -121,8 +134,9 @@ def _estimate_corrections_s(calls: pl.DataFrame, hidden_dwell_s: int) -> Ints:
         # A track has one unknown time for the runs that hide a dwell, and one for the others.
         .with_columns(place=(pl.col("track") * 2 + (pl.col("hidden_s") > 0)).rank("dense") - 1)
     )
-    reserve = (pl.col("run_s") - pl.col("hidden_s")).sum() / pl.col("fastest_s").sum()
-    usual_s = (reserve.over("line") * pl.col("fastest_s") + pl.col("hidden_s")).fill_nan(None)
+    # A track's usual time is its fastest, times the line's ratio of moving to fastest time.
+    time_ratio = (pl.col("run_s") - pl.col("hidden_s")).sum() / pl.col("fastest_s").sum()
+    usual_s = (time_ratio.over("line") * pl.col("fastest_s") + pl.col("hidden_s")).fill_nan(None)
     tracks = (
         runs.with_columns(usual_s=usual_s.fill_null(pl.col("run_s")))
         .group_by("place")
@@ -130,25 +144,32 @@ def _estimate_corrections_s(calls: pl.DataFrame, hidden_dwell_s: int) -> Ints:
         .sort("place")
     )
     numbered = calls.with_columns(event=2 * pl.int_range(pl.len()) + 1)
+    # Only ordinary dwells are estimated. At any other call, such as one with a long wait, the
+    # departure is `tied` to the arrival, so that both get the same correction.
     longest_s = pl.col("usual_dwell_s") + pl.col("step_s") + _LEAST_WAIT_S
-    usual = pl.col("shown") & (pl.col("dwell_s") <= longest_s)
-    dwells = numbered.filter(usual).with_columns(place=pl.col("platform").rank("dense") - 1)
+    ordinary = pl.col("shown") & (pl.col("dwell_s") <= longest_s)
+    dwells = numbered.filter(ordinary).with_columns(place=pl.col("platform").rank("dense") - 1)
     platforms = dwells.group_by("place").agg(pl.col("usual_dwell_s").mean()).sort("place")
-    tied = ints(numbered.filter(~usual)["event"])
-    size = events + len(tracks) + len(platforms)
+    tied = ints(numbered.filter(~ordinary)["event"])
+    unknown_count = events + len(tracks) + len(platforms)
 
     def equation_rows(*terms: tuple[Ints, float]) -> csr_array:
-        """Return a matrix with a row for each equation.
+        """Return a sparse matrix with a row for each equation, and a column for each unknown.
 
-        A term gives one unknown for each row, and the coefficient that they all have.
+        Each term is an array that names one unknown for each row, and the coefficient that they all
+        have. So `(a, 1), (b, -1)` makes row r stand for x[a[r]] - x[b[r]].
         """
         count = len(terms[0][0])
         values = np.repeat([sign for _, sign in terms], count)
         at = np.tile(np.arange(count), len(terms)), np.concatenate([each for each, _ in terms])
-        return csr_array((values, at), shape=(count, size))
+        return csr_array((values, at), shape=(count, unknown_count))
 
     def duration_rows(table: pl.DataFrame, first_place: int) -> csr_array:
-        """Return rows for the change in each run or dwell, less its track's or platform's time."""
+        """Return rows for the change in each run or dwell, less its track's or platform's time.
+
+        The change is the correction of the `event` that ends it, less that of the event before. The
+        unknown for the track's or platform's time is number `first_place + place`.
+        """
         ends = ints(table["event"])
         return equation_rows((ends, 1), (ends - 1, -1), (first_place + ints(table["place"]), -1))
 
@@ -170,7 +191,7 @@ def _estimate_corrections_s(calls: pl.DataFrame, hidden_dwell_s: int) -> Ints:
             _TRACK_SD_SHARE * np.abs(track_s) + 1,
         ),
         _Equations(
-            equation_rows((np.arange(first_platform, size), 1)),
+            equation_rows((np.arange(first_platform, unknown_count), 1)),
             floats(platforms["usual_dwell_s"]),
             _PLATFORM_SD_S,
         ),
@@ -180,8 +201,9 @@ def _estimate_corrections_s(calls: pl.DataFrame, hidden_dwell_s: int) -> Ints:
 
 
 def _solve_within_rounding(equations: list[_Equations], half_s: Floats) -> Ints:
-    """Solve by weighted least squares, and return each event's correction within its `half_s`.
+    """Solve by weighted least squares, and return each event's correction in whole seconds.
 
+    `half_s` is half of each event's rounding step, which its correction may not exceed either way.
     The events' corrections are the first unknowns, and the first equations hold them near 0.
     """
     events = len(half_s)
@@ -191,6 +213,7 @@ def _solve_within_rounding(equations: list[_Equations], half_s: Floats) -> Ints:
         [np.broadcast_to(each.sd_s, len(each.wanted_s)) ** -2.0 for each in equations]
     )
     for _ in range(_REWEIGHTING_ROUNDS):
+        # Solve the normal equations, by a sparse LU factorisation set up for a symmetric matrix.
         weighted = matrix.T @ diags_array(weights)
         normal = splu(
             (weighted @ matrix).tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
@@ -204,14 +227,16 @@ def _solve_within_rounding(equations: list[_Equations], half_s: Floats) -> Ints:
 def _keep_in_order(calls: pl.DataFrame, corrections_s: Ints, tied: Ints) -> Ints:
     """Return the corrections, raised so that time never goes backwards within a trip.
 
-    A dwell that the feed shows lasts at least a second. The arrival before each `tied` departure
-    moves with it.
+    They are by event: each call's arrival, and then its departure. A dwell that the feed shows
+    lasts at least a second. `tied` lists the departures whose dwell must not change, so the arrival
+    before each is first given the same correction.
     """
     corrections_s[tied - 1] = corrections_s[tied]
     least_s = np.column_stack([np.zeros(len(calls), np.int64), flags(calls["shown"])]).cumsum()
-    # With these offsets one running maximum serves all trips, and keeps the least dwells.
-    apart_s = np.repeat(flags(calls["first"]).cumsum(), 2) * _TRIP_SEPARATION_S - least_s
+    # A running maximum puts the times in order. Lifting each trip far above the one before lets one
+    # maximum serve all trips. Taking off the least dwells so far makes it keep those too.
+    offset_s = np.repeat(flags(calls["first"]).cumsum(), 2) * _TRIP_SEPARATION_S - least_s
     published_s = calls["arrival_s", "departure_s"].to_numpy().ravel()
     return np.asarray(
-        np.maximum.accumulate(published_s + corrections_s + apart_s) - apart_s - published_s
+        np.maximum.accumulate(published_s + corrections_s + offset_s) - offset_s - published_s
     )

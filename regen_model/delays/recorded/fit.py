@@ -84,7 +84,10 @@ def fit_records(
 ) -> tuple[RecordedDelays | None, list[Finding]]:
     """Return the delays that the records give a day, and findings on how much of it they cover.
 
-    The delays are None if the records are too few to use.
+    A visit is one recorded call. Its excess is how much longer than scheduled the run to it, and
+    its dwell, needed. Visits that match a call of the day are kept by date, to be replayed. Each
+    call also gets a pool of similar visits to draw from, and each terminal's turn-arounds are
+    fitted. The delays are None if the records are too few to use.
     """
     punctuality = measure_punctuality(records)
     stations = match_stations(records, network)
@@ -94,16 +97,17 @@ def fit_records(
         .with_row_index("visit")
         .with_columns(hour=pl.col("time_s") // 3600 % 24)
     )
+    # A station is covered if it has enough visits at the loosest level of similarity.
     seen = visits.drop_nulls("station").group_by(_SIMILARITY_LEVELS[-1]).len()
-    covered = seen.filter(pl.col("len") >= _ENOUGH_VISITS)["station"]
+    covered_stations = seen.filter(pl.col("len") >= _ENOUGH_VISITS)["station"]
     # Records that cover none of the feed's stations are taken for another railway's. They are used
     # only if they show much worse delays than are assumed, and never to show better ones.
     from_elsewhere = (
-        covered.is_empty()
+        covered_stations.is_empty()
         and punctuality.departures >= _ENOUGH_FROM_ELSEWHERE
         and punctuality.spread_s > 2 * DEFAULT_DELAY_SD_S
     )
-    if covered.is_empty() and not from_elsewhere:
+    if covered_stations.is_empty() and not from_elsewhere:
         return None, [*records.findings, _unused_finding(punctuality, stations)]
 
     if from_elsewhere:
@@ -118,10 +122,12 @@ def fit_records(
     )
     levels = (["first"],) if from_elsewhere else _SIMILARITY_LEVELS
     pool, pools = _build_pools(visits, calls, levels)
-    share = 1.0 if from_elsewhere else network.calls["station"].is_in(covered.implode()).mean()
+    covered_share = (
+        1.0 if from_elsewhere else network.calls["station"].is_in(covered_stations.implode()).mean()
+    )
     recorded = RecordedDelays(
         punctuality=punctuality,
-        sd_s=_residual_sd_s(visits, float(share)),  # type: ignore[arg-type]
+        sd_s=_residual_sd_s(visits, float(covered_share)),  # type: ignore[arg-type]
         from_elsewhere=from_elsewhere,
         calls=pools.with_columns(calls["wait_s"]),
         pool=pool,
@@ -149,7 +155,7 @@ def _on_replayed_dates(matched: pl.DataFrame) -> pl.DataFrame:
 
 
 def _move_run_excess_to_dwells(visits: pl.DataFrame) -> pl.DataFrame:
-    """Return the visits with each run's excess moved to the dwell that follows it.
+    """Return the visits with each run's time over schedule added to the next dwell's instead.
 
     Another railway's records can say how late trains leave, but not how this one's are driven.
     """
@@ -183,16 +189,20 @@ def _fit_all_turnarounds(
     precedences: pl.DataFrame,
     assumed: DelaySettings,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """Fit each terminal's turn-arounds. Return the visits, TURNAROUNDS and REPLAYED_TURNAROUNDS.
+    """Fit the time that trains need to turn round at each terminal, from the recorded visits.
 
-    A late first departure may be caused by a late arrival of its train. That part is taken off its
-    `dwell_excess_s` in the visits, so that it does not count twice. Where several arrivals could be
-    its train, they are fitted in turn, the nearest first.
+    Return three tables: the visits, each turn-around's mean need and deviation (TURNAROUNDS), and
+    its need on each recorded date (REPLAYED_TURNAROUNDS). `matched` links visits to calls.
+
+    At a trip's first visit, `dwell_excess_s` is how late it left. That may be caused by a late
+    arrival of its train. That part is taken off in the visits, so that it does not count twice.
+    Where several arrivals could be its train, they are fitted in turn, the nearest first.
     """
     turns = (
         precedences.with_row_index("precedence")
         .filter(pl.col("family").is_in(["turnaround", "through"]))
         .with_columns(
+            # Event e belongs to call e // 2. Rank 0 is the arrival nearest before a departure.
             arriving=pl.col("from_event") // 2,
             leaving=pl.col("to_event") // 2,
             rank=pl.int_range(pl.len()).over("to_event"),
@@ -205,6 +215,7 @@ def _fit_all_turnarounds(
     departures = times.filter("agrees_on_first").select(
         "date", "visit", "departure_late_s", leaving="call"
     )
+    # The turn-arounds with both ends recorded on one date, where a terminal has enough of them.
     seen = (
         turns.join(arrivals, on="arriving")
         .join(departures.drop_nulls(), on=["date", "leaving"])
@@ -234,14 +245,16 @@ def _build_pools(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return a table of the visits' excess times, and the rows of it that each call may draw from.
 
-    Those rows are given as `pool_start` and `pool_size`. Each of `levels` lists the columns in
-    which a visit must agree with the call, the strictest first. A call uses the first level that
-    has enough visits. If none has, its size is 0.
+    A visit is a recorded call, and its excess is how much longer than scheduled its run and dwell
+    needed. A call's rows are given as `pool_start` and `pool_size`. Each of `levels` lists the
+    columns in which a visit must agree with the call, the strictest first. A call uses the first
+    level that has enough visits. If none has, its size is 0.
     """
     if len(visits) > _MOST_POOLED_VISITS:
         visits = visits[
             np.random.default_rng(0).choice(len(visits), _MOST_POOLED_VISITS, replace=False)
         ]
+    # A visit needs both values, except that a trip's first has no run and its last no dwell.
     visits = visits.filter(
         pl.col("first") | pl.col("run_excess_s").is_not_null(),
         pl.col("dwell_excess_s").is_not_null() | pl.col("next_station").is_null(),
@@ -263,7 +276,11 @@ def _build_pools(
 
 
 def _list_replays(visits: pl.DataFrame, matched: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
-    """Return the excess that was recorded for each matched call on each date."""
+    """Return, by date and matched call, how much longer than published its run and dwell needed.
+
+    A visit's dwell excess leaves out any scheduled wait, so the call's own `wait_s` is taken off.
+    The dwell's value is null where only one of the visit and the call is the first of its trip.
+    """
     excess = visits[matched["visit"]][_EXCESS_COLUMNS]
     wait_s = calls["wait_s"].gather(matched["call"])
     # A record that begins in mid-trip gives how late the train was, and not its dwell.
@@ -277,6 +294,8 @@ def _residual_sd_s(visits: pl.DataFrame, recorded_share: float) -> float:
     The records cover `recorded_share` of the calls. The default size of delay is taken for the
     rest.
     """
+    # A departure is compared with the median of those like it in station, direction and hour, or
+    # with the median of all if those are too few.
     late_s, place = pl.col("departure_late_s"), _SIMILARITY_LEVELS[0]
     known = (late_s.count().over(place) >= _ENOUGH_VISITS) & pl.col("next_station").is_not_null()
     usual_s = pl.when(known).then(late_s.median().over(place)).otherwise(late_s.median())
@@ -304,7 +323,12 @@ def _coverage_finding(
     pools: pl.DataFrame,
     from_elsewhere: bool,
 ) -> Finding:
-    """Return the finding that says how much of the day the records cover."""
+    """Return the finding that says how much of the day the records cover.
+
+    `stations` has the feed's station for each recorded stop, or null. `matched` has the recorded
+    visits that are calls of the day, and `pools` how many similar visits each call can draw on.
+    `from_elsewhere` says that the records are taken for another railway's.
+    """
     trips = calls["trip"].gather(matched["call"]).n_unique()
     message = (
         f"The records match {trips:,} of the day's "

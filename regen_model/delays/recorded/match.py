@@ -24,18 +24,22 @@ def match_stations(records: Records, network: Network) -> pl.Series:
 
 
 def locate_visits(records: Records, stations: pl.Series, network: Network) -> pl.DataFrame:
-    """Return the visits with their `station`, `previous_station` and `next_station`.
+    """Return the recorded visits with their `station`, `previous_station` and `next_station`.
 
-    Where no trip of the timetable runs straight from one visit's station to the next one's, a call
-    was omitted between them. The second visit then no longer `follows` the first.
+    A visit is one train at one stop, and `stations` has the feed's station for each recorded stop.
+    `follows` says that the row before is the same trip's previous call. It is cleared where no trip
+    of the timetable runs straight between the two stations, as the records must omit a call there.
+    The previous and next stations are null across such a break.
     """
     station, follows = pl.col("station"), pl.col("follows")
     # One number for each pair of successive stations.
-    run = station.shift() * len(network.stations) + station
-    runs = network.calls.select(run.filter(pl.col("trip").diff() == 0).unique()).to_series()
+    station_pair = station.shift() * len(network.stations) + station
+    timetabled_pairs = network.calls.select(
+        station_pair.filter(pl.col("trip").diff() == 0).unique()
+    ).to_series()
     return (
         records.visits.with_columns(station=stations.gather(records.visits["stop"]))
-        .with_columns(follows & run.is_in(runs.implode()).fill_null(True))
+        .with_columns(follows & station_pair.is_in(timetabled_pairs.implode()).fill_null(True))
         .with_columns(
             previous_station=pl.when(follows).then(station.shift()),
             next_station=pl.when(follows.shift(-1)).then(station.shift(-1)),
@@ -46,12 +50,14 @@ def locate_visits(records: Records, stations: pl.Series, network: Network) -> pl
 def match_visits(
     visits: pl.DataFrame, records: Records, network: Network, calls: pl.DataFrame
 ) -> pl.DataFrame:
-    """Return the visits that are calls of the day, as rows of date, call and visit.
+    """Return the recorded visits that are calls of the day, as rows of date, call and visit.
 
-    They are matched by station, direction and scheduled second, or else by trip id and station.
-    `same_id` says whether the trip ids agree. `agrees_on_first` is false where only one of the two
-    is the first of its trip.
+    A visit is one train at one stop on one date. It is matched by station, direction and scheduled
+    second, or else by trip id and station. On each date, a call keeps the visit that is nearest in
+    scheduled time. `same_id` says whether the trip ids agree. `agrees_on_first` is false where only
+    one of the two is the first of its trip.
     """
+    # `recorded` is a trip's number in the records, and `trip` its number in the timetable.
     ids = records.trip_ids.with_row_index("recorded").join(
         network.trips["trip", "trip_id"], left_on="id", right_on="trip_id"
     )
@@ -62,6 +68,7 @@ def match_visits(
     shared = ["station", "previous_station", "next_station", "time_s", "first"]
     calls = calls.select("call", "recorded", *shared)
     visits = visits.select("visit", "date", *shared, recorded="trip").drop_nulls("station")
+    # Once visits are joined to calls, the columns that end in `_right` are the call's.
     columns = {
         "same_id": pl.col("recorded").eq_missing(pl.col("recorded_right")),
         "apart_s": (pl.col("time_s") - pl.col("time_s_right")).abs(),
@@ -69,6 +76,7 @@ def match_visits(
     }
 
     def join_calls(some_visits: pl.DataFrame, on: str, condition: pl.Expr) -> pl.DataFrame:
+        """Pair visits with calls that have the same station and `on`, and that meet `condition`."""
         pairs = some_visits.lazy().join(calls.lazy(), on=["station", on], coalesce=False)
         return (
             pairs.filter(condition).select("date", "call", "visit", "recorded", **columns).collect()
@@ -78,10 +86,11 @@ def match_visits(
         pl.col("previous_station") == pl.col("previous_station_right")
     )
     by_time = join_calls(visits, "time_s", same_direction)
-    named = visits.join(by_time.filter("same_id"), on="visit", how="anti").join(
+    # Then try by trip id, for visits with no match in both time and id, if their id can be trusted.
+    left_to_match = visits.join(by_time.filter("same_id"), on="visit", how="anti").join(
         _misnamed_trips(visits, by_time), on=["date", "recorded"], how="anti"
     )
-    by_id = join_calls(named, "recorded", columns["apart_s"] <= _SAME_CALL_S)
+    by_id = join_calls(left_to_match, "recorded", columns["apart_s"] <= _SAME_CALL_S)
     found = pl.concat([by_time, by_id])
     ranked = found.sort("date", "call", "apart_s", ~pl.col("same_id"), "visit")
     best = ranked.unique(["date", "call"], keep="first", maintain_order=True)
@@ -93,6 +102,9 @@ def _misnamed_trips(visits: pl.DataFrame, by_time: pl.DataFrame) -> pl.DataFrame
 
     That is so if half or more of its visits have the times of a trip with another id. It happens
     because an operator may number the trips that were performed as it likes.
+
+    `by_time` has the visits that match a call by scheduled time. `recorded` numbers a recorded
+    trip.
     """
     trip = ["date", "recorded"]
     of_others = by_time.filter(~pl.col("same_id")).group_by(trip).len("of_others")

@@ -23,22 +23,26 @@ def add_excess(
     wait for their time.
     """
     left_late_before_s = pl.when("follows").then(pl.col("departure_late_s").shift())
+    # A dwell is hidden in the run before it at a stop that shows none, and does not end a trip.
     hidden_in_run_s = pl.when(pl.col("dwell_s") == 0, ~pl.col("first").shift(-1)).then(
         hidden_dwell_s
     )
+    # How late the train stopped. With no arrival recorded, it is as late as it left the stop
+    # before.
     stopped_late_s = pl.coalesce(
         pl.col("arrival_late_s") + hidden_in_run_s.fill_null(0), left_late_before_s
     )
     wait_s = (pl.col("dwell_s") - round(longest_dwell_s)).clip(0).fill_null(0)
-    stood_s = pl.col("departure_late_s") - stopped_late_s + wait_s
+    stood_excess_s = pl.col("departure_late_s") - stopped_late_s + wait_s
+    # A train that left on time after a scheduled wait shows no need for any longer dwell.
     sat_out_its_wait = (wait_s > 0) & (pl.col("departure_late_s") <= 0) & waits
     visits = visits.with_columns(
         run_excess_s=stopped_late_s - left_late_before_s,
         dwell_excess_s=pl.when("first")
         .then("departure_late_s")
         .when(sat_out_its_wait)
-        .then(stood_s.clip(upper_bound=0))
-        .otherwise(stood_s),
+        .then(stood_excess_s.clip(upper_bound=0))
+        .otherwise(stood_excess_s),
     )
     return _without_waiting_time(visits) if waits else visits
 
@@ -57,8 +61,10 @@ def _without_waiting_time(visits: pl.DataFrame) -> pl.DataFrame:
         "index", waited=pl.col("departure_late_s") <= 0
     )
     for rows, waited in zip(at_stops["index"], at_stops["waited"], strict=True):
-        at = ints(rows)
-        excess_s[at] = _draw_needed_dwells_s(excess_s[at].astype(np.int64), ints(waited), rng)
+        stop_rows = ints(rows)
+        excess_s[stop_rows] = _draw_needed_dwells_s(
+            excess_s[stop_rows].astype(np.int64), ints(waited), rng
+        )
     return visits.with_columns(dwell_excess_s=pl.Series(excess_s).fill_nan(None).cast(pl.Int32))
 
 
@@ -75,8 +81,10 @@ def _draw_needed_dwells_s(stood_s: Ints, waited: Ints, rng: np.random.Generator)
     hazard = np.bincount(value_index, 1 - waited) / count_no_longer
     hazard[count_no_longer < _LEAST_VISITS] = 1
     hazard[0] = 1
-    # The logarithm of the chance that the need is no more than each value.
+    # The logarithm of the chance that the need is no more than each value. That chance is the
+    # product of 1 - hazard over all the larger values.
     log_at_most = np.append(np.log(np.maximum(1 - hazard[:0:-1], 1e-12)).cumsum()[::-1], 0)
+    # Draw a chance evenly up to that of the time stood, and look up the value that has it.
     log_chance = log_at_most[value_index] + np.log(1 - rng.random(len(value_index)))
     drawn = np.searchsorted(log_at_most, log_chance)
     return np.asarray(np.where(waited, values[np.minimum(drawn, value_index)], stood_s))

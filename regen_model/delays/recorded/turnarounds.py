@@ -49,6 +49,10 @@ def fit_turnarounds(
     are tried: that the need is `assumed_s` plus a constant, and that it is the timetable's
     `planned_s` plus a constant. The one that explains the lateness better is used. If neither
     explains any, the assumed need stays, unless trains turned faster than that.
+
+    Return the need's mean and standard deviation. For each recorded turn-around, also return what
+    it needed, and how late the train would have left anyway. Records show only one of those two, so
+    the other is drawn at random.
     """
     base_s, fit = assumed_s, _fit_need(stood_s - assumed_s, late_s)
     planned_fit = _fit_need(stood_s - planned_s, late_s)
@@ -63,6 +67,7 @@ def fit_turnarounds(
     _, chance_caused = _likelihood_and_causes(stood_s - usual_s, late_s, sd_s)
     caused = rng.random(len(late_s)) < chance_caused
     # A turn-around that caused no lateness needed less than the train stood: draw how much.
+    # `ndtr` is the normal distribution function, and `ndtri` its inverse.
     chance = ndtr((stood_s - usual_s) / sd_s) * rng.random(len(late_s))
     shorter_need_s = np.minimum(usual_s + sd_s * ndtri(np.maximum(chance, 1e-9)), stood_s)
     # One that did cause it hid the train's own lateness: draw that from the other departures.
@@ -83,6 +88,7 @@ def _fit_need(beyond_s: Floats, late_s: Floats) -> _NeedFit:
     """
 
     def negative_log_likelihood(values: Floats) -> float:
+        """Return the misfit of `values`: a mean need, and its deviation above the least."""
         mean_s, extra_sd_s = values
         sd_s = _LEAST_SD_S + abs(extra_sd_s)
         log_likelihood, _ = _likelihood_and_causes(beyond_s - mean_s, late_s, sd_s)
@@ -106,23 +112,31 @@ def _fit_need(beyond_s: Floats, late_s: Floats) -> _NeedFit:
 def _likelihood_and_causes(beyond_s: Floats, late_s: Floats, sd_s: float) -> tuple[float, Floats]:
     """Return the log-likelihood of the departures, and the chance that a turn-around delayed each.
 
-    `beyond_s` is how much longer than the mean need each train stood. Lateness for other reasons
-    may have any distribution. That is taken as the Kaplan-Meier estimate, in which each departure
-    counts as far as it was not caused by its turn-around. The distribution and the chances are
-    refined in turn.
+    Each train stood `beyond_s` longer than the mean need, and left `late_s` late. The need is
+    normal, with the deviation `sd_s`. Either the turn-around needed just as long as the train
+    stood, and so set its departure, or it needed no more and the train left then for another
+    reason.
+
+    Lateness for other reasons may have any distribution. That is taken as the Kaplan-Meier
+    estimate, in which each departure counts as far as it was not caused by its turn-around. The
+    distribution and the chances are refined in turn.
     """
-    # Times are recorded in whole seconds.
+    # Times are recorded in whole seconds, so a need matches one within half a second either way.
+    # `ndtr` is the normal distribution function. A few stray records are no turn-around at all.
     upper, lower = (ndtr((beyond_s + half_s) / sd_s) for half_s in (0.5, -0.5))
     needed_no_more = _STRAY_SHARE + (1 - _STRAY_SHARE) * upper
     needed_just_that = (1 - _STRAY_SHARE) * (upper - lower)
-    _, value, counts = np.unique(late_s, return_inverse=True, return_counts=True)
-    no_later = counts.cumsum()
-    by_turn = np.full(len(late_s), 0.5)
+    # Each departure's rank among the distinct values of lateness, and how many left no later.
+    _, rank, counts = np.unique(late_s, return_inverse=True, return_counts=True)
+    count_no_later = counts.cumsum()
+    chance_caused = np.full(len(late_s), 0.5)
     for _ in range(_ROUNDS):
         # The chance of being just this late for another reason, if no later.
-        hazard = np.bincount(value, 1 - by_turn) / no_later
+        hazard = np.bincount(rank, 1 - chance_caused) / count_no_later
         hazard[0] = 1
-        from_turn = (1 - hazard[value]) * needed_just_that
-        likelihood = hazard[value] * needed_no_more + from_turn
-        by_turn = from_turn / likelihood
-    return float(np.log(likelihood).sum() + no_later[:-1] @ np.log(1 - hazard[1:])), by_turn
+        likelihood_if_caused = (1 - hazard[rank]) * needed_just_that
+        likelihood = hazard[rank] * needed_no_more + likelihood_if_caused
+        chance_caused = likelihood_if_caused / likelihood
+    return float(
+        np.log(likelihood).sum() + count_no_later[:-1] @ np.log(1 - hazard[1:])
+    ), chance_caused
