@@ -19,6 +19,10 @@ def name_assumed_places(
     """Return the names of the places at which an inferred rule restricts a movable trip.
 
     The tables are those of `single_track_passages`, `list_shared_stops` and `list_changes`.
+
+    Those are the stretches taken as single track, the stops where trains are taken to share a
+    platform, and the stations where passengers are taken to change. A movable trip is one that may
+    be re-timed.
     """
     names = context.network.stations["name"]
     stretches = single_track.filter("movable", "inferred", ON_KNOWN_STRETCH)

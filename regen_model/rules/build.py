@@ -38,7 +38,11 @@ from regen_model.train.runs import TrainRuns
 def build_rules(
     feed: Feed, network: Network, day: Day, runs: TrainRuns, settings: RuleSettings
 ) -> Rules:
-    """Return the windows that keep the day's movable trips within the rules on all their dates."""
+    """Return the windows that keep the day's movable trips within the rules on all their dates.
+
+    A window is the range allowed for the time between two events, such as a departure and the next
+    arrival. A movable trip is one that may be re-timed.
+    """
     context = _build_context(feed, network, day, settings)
     links = list_trip_links(feed, network, settings)
     changes = list_changes(context)
@@ -115,6 +119,7 @@ def _services_involved(context: RuleContext, windows: pl.DataFrame) -> tuple[str
     # A spare last place takes the negative numbers, which are those of FIXED and of other modes.
     involved = np.zeros(len(context.network.calls) + 1, dtype=np.bool_)
     for events in (windows["from_event"], windows["to_event"]):
+        # Events 2 * call and 2 * call + 1 are a call's arrival and departure.
         involved[ints(events) // 2] = True
     services = context.calls["service_id"].filter(involved[ints(context.calls["call"])])
     return tuple(services.drop_nulls().unique().sort())
@@ -130,6 +135,8 @@ def _renumber_for_day(windows: pl.DataFrame, network: Network, day: Day) -> pl.D
     # event numbers, which are those of FIXED and of other modes' calls.
     day_event = np.full((len(network.calls) + 1, 2), FIXED)
     movable = day.calls.filter("movable")
+    # A call's arrival is event 2 * call and its departure 2 * call + 1, so these tables can be
+    # indexed by event once they are flattened.
     day_event[ints(movable["network_call"])] = 2 * ints(movable["call"])[:, None] + [0, 1]
     prior_shift_s = np.zeros_like(day_event)
     prior_shift_s[ints(day.settled["network_call"])] = day.settled.drop("network_call").to_numpy()

@@ -50,10 +50,14 @@ def _pair_windows(pairs: pl.DataFrame, platforms: Platforms) -> pl.DataFrame:
         .join(platforms.crowded_calls, on="to_call", how="left")
     )
     may_conflict = _may_conflict(platforms)
+    # `any_platform` is null unless the arrival is one that could overfill its stop. It is true
+    # where trains turn or overtake, and so may take either platform.
     may_overfill = _same("stop_id") & pl.col("any_platform").is_not_null()
 
     # From the end of one trip to the start of another, the turn-around rule covers the stand.
+    # A train has no `exit_side` where its trip ends, and no `entry_side` where it starts.
     end_to_start = pl.col("exit_side").is_null() & pl.col("to_entry_side").is_null()
+    # How long the two trains may hold their platforms beyond what the feed shows.
     stands_s = pl.col("hidden_stand_s") + pl.col("to_hidden_stand_s")
     clearance_s = pl.max_horizontal("min_clearance_s", "to_min_clearance_s", 1)
     clearance_s += pl.when(end_to_start).then(0).otherwise(stands_s)
@@ -80,6 +84,8 @@ def _departures_with_later_arrivals(
     pairs = possible_successors(
         context, departures, arrivals, ["station"], (-pl.col("dwell_s"), reach_s)
     )
+    # A side is a way into or out of the station. A call is `intermediate` if it is in mid-trip, and
+    # an `offset_s` of 0 puts both trips on one service day.
     follows = _same("entry_side") | (_same("exit_side") & _BOTH_INTERMEDIATE)
     same_train = ~pl.col("intermediate") & ~pl.col("to_intermediate") & (pl.col("offset_s") == 0)
     same_train &= _same("next_trip", "trip") | _same("trip", "next_trip")
@@ -116,6 +122,8 @@ def _same(column: str, other: str | None = None) -> pl.Expr:
     """Return whether a pair's two trains agree in `column`.
 
     With `other`, the first train's `column` is compared with the second train's `other`.
+
+    In a table of pairs, the second train's columns start with `to_`. A null agrees with nothing.
     """
     return (pl.col(column) == pl.col(f"to_{other or column}")).fill_null(False)
 
@@ -128,6 +136,8 @@ def _station_events(
     `hidden_stand_s` is how long the train may hold its platform after that departure, or before
     that arrival, although the feed does not show it.
     """
+    # A passage is one train on one stretch. If it begins part of the way along a run, the train has
+    # just passed the stretch's first station without calling.
     after_passing = passages.with_columns(
         station="from_station", entry_side=pl.col("to_side").shift(1), exit_side="from_side"
     ).filter(pl.col("from_share") > 0)

@@ -134,10 +134,13 @@ def _changes_from(
 
 
 def connection_windows(changes: pl.DataFrame) -> pl.DataFrame:
-    """Keep every change possible that is possible as published, to or from buses too (33).
+    """Keep every change possible that is possible as published, to or from buses too.
 
     Where the walking time is not given, a change keeps its gap up to min_transfer_s. A timed
     transfer keeps its exact gap, to each departure up to the first that passengers can reach.
+
+    This is the paper's constraint (33). `changes`, from `list_changes`, pairs each arrival with a
+    departure that passengers may change to, whose columns start with `to_`.
     """
     # Take the first departure of each service, since any of them may be the first on some date.
     same_onward = ("change", "row", "to_route_id", "to_next_station", "to_service", "offset_s")
@@ -197,7 +200,11 @@ def _all_transfers(context: RuleContext, listed: pl.DataFrame, calls: pl.DataFra
 
 
 def _interchanges(calls: pl.DataFrame) -> pl.Series:
-    """Return the stations that have more than one route, or more than one way through them."""
+    """Return the stations that have more than one route, or more than one way through them.
+
+    A way through is the pair of stations at which a train calls before and after this one.
+    """
+    # -1 stands for no station, as at either end of a trip.
     adjacent = pl.col("last_station", "next_station").fill_null(-1)
     # Sorting the two adjacent stations makes both directions one way.
     way = pl.struct("route_id", low=pl.min_horizontal(adjacent), high=pl.max_horizontal(adjacent))

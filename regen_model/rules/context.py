@@ -50,7 +50,11 @@ class RuleContext:
 
 
 def call_events(calls: pl.DataFrame, kind: str, *columns: str | pl.Expr) -> pl.DataFrame:
-    """Return each call's "arrival" or "departure", in the form that `NearbyEvents.pairs` takes."""
+    """Return each call's "arrival" or "departure", in the form that `NearbyEvents.pairs` takes.
+
+    Each row has the event's `time_s`, any further `columns`, and its number in `event`: 2 * call
+    for an arrival, and 2 * call + 1 for a departure.
+    """
     event = ARRIVAL if kind == "arrival" else DEPARTURE
     return calls.select("service", "movable", "trip", *columns, event=event, time_s=f"{kind}_s")
 

@@ -31,6 +31,8 @@ def coupling_windows(context: RuleContext, links: pl.DataFrame) -> pl.DataFrame:
         pl.col("event", "to_event") - 1, gap_s=pl.col("dwell_s") - pl.col("to_dwell_s")
     )
     headway_s = pl.max_horizontal("min_headway_s", "to_min_headway_s")
+    # `way` is the side by which a portion leaves after dividing, or comes in before joining. It is
+    # null if its trip ends or starts there.
     headways = [
         make_windows("coupling", pairs.drop_nulls(["way", "to_way"]).filter(GAP_S > 0), headway_s)
         for pairs in (dividing, joining)

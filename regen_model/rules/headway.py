@@ -8,12 +8,14 @@ from regen_model.rules.passages import passage_events, possible_successors
 
 
 def headway_windows(context: RuleContext, passages: pl.DataFrame) -> pl.DataFrame:
-    """Keep the order of trains, and min_headway_s, as they enter a stretch and leave it (35).
+    """Keep the order of trains, and min_headway_s, as they enter a stretch and leave it.
 
-    That holds whether or not they call there. Two trains published for the same second may be
-    coupled, so they get a `coupling` window each way round, and neither can pass the other.
-    `passages` has a row for each train on each stretch between neighbouring stations.
+    This is the paper's constraint (35), and holds whether or not the trains call there. Two trains
+    published for the same second may be coupled, so they get a `coupling` window each way round,
+    and neither can pass the other. `passages` has a row for each train on each stretch between
+    neighbouring stations.
     """
+    # Trains further apart than this cannot be shifted to within the headway.
     reach_s = context.largest_limit("min_headway_s") + context.max_closing_s
     coupled = (GAP_S == 0) & pl.col("at_call") & pl.col("to_at_call")
     headway_s = pl.max_horizontal("min_headway_s", "to_min_headway_s", 1)

@@ -56,6 +56,7 @@ class NearbyEvents:
     """
 
     def __init__(self, feed: Feed) -> None:
+        """Work out on which pairs of nearby dates each two of the feed's services both run."""
         self._services = feed.trips["service_id"].drop_nulls().unique().sort()
         dates = feed.service_dates.filter(pl.col("service_id").is_in(self._services.implode()))
         dates = dates.with_columns(service=self.service_number())
@@ -96,8 +97,10 @@ class NearbyEvents:
         left = _spans(events, places, *between_s)
         right = _spans(later, places, pl.lit(0), pl.lit(0))
         if include_fixed:
+            # One search, of all events against all.
             searches = [(left, right)]
         else:
+            # Two searches: movable events against all, and fixed events against the movable.
             movable, to_movable = flags(events["movable"]), flags(later["movable"])
             searches = [
                 (left.take(movable[left.row]), right),
@@ -138,6 +141,7 @@ class NearbyEvents:
         left, right = (
             each.take(np.argsort(each.place_s + each.earliest_s)) for each in (left, right)
         )
+        # `place_s` is a large multiple of the place's number, so a key sorts by place, then time.
         keys = right.place_s + right.earliest_s + offset_s
         first = np.searchsorted(keys, left.place_s + left.earliest_s, side="left")
         counts = (np.searchsorted(keys, left.place_s + left.latest_s, side="right") - first).clip(0)
@@ -178,6 +182,9 @@ def _spans(
     """Return the events that are at one of `places`, each with the range of times to search.
 
     The range is from `from_s` to `until_s` after the event.
+
+    `places` numbers each place in its column `place`. That number is multiplied by a span longer
+    than any time, so that `place_s` plus a time sorts by place and then by time.
     """
     on = places.drop("place").columns
     spans = (
@@ -199,6 +206,7 @@ def _runs_with_any(own_days: Bits, other_days: Bits, other_services: Ints) -> Fl
     `own_days` and `other_days` have a row for each service, and a bit for each pair of days:
     whether it runs on its own day of that pair, and whether on the other.
     """
+    # Merge the other services' bits into one row, and see whose own bits overlap that row.
     is_present = np.bincount(other_services, minlength=len(other_days)) > 0
     return np.asarray((own_days & np.bitwise_or.reduce(other_days[is_present])).any(axis=1))
 

@@ -21,7 +21,10 @@ _TRAIN_COLUMNS = ("service", "movable", "trip", "call", "track")
 
 
 def min_time_from_rest_s(length_m: pl.Expr) -> pl.Expr:
-    """Return the least time in which any train covers a distance from rest, or to rest."""
+    """Return the least time in which any train covers a distance from rest, or to rest.
+
+    The train accelerates as hard as any can until it reaches the top speed, and then holds that.
+    """
     to_top_speed_m = GREATEST_SPEED_M_S**2 / (2 * GREATEST_ACCELERATION_M_S2)
     return (
         pl.when(length_m < to_top_speed_m)
@@ -57,6 +60,8 @@ def list_passages(context: RuleContext) -> pl.DataFrame:
         by_distance_s = min_time_from_rest_s(share * pl.col("run_m"))
         return pl.min_horizontal(by_pace_s, by_distance_s).cast(pl.Int64)
 
+    # `from_share` and `to_share` say how far along the run the stretch begins and ends: 0 is at the
+    # call that the train leaves, and 1 is at its next call.
     bounds = {}
     for end, share in (("entry", pl.col("from_share")), ("exit", pl.col("to_share"))):
         earliest_s = pl.col("departure_s") + min_time_s(share)
@@ -73,7 +78,11 @@ def passage_events(passages: pl.DataFrame, end: str, *columns: str | pl.Expr) ->
 
     It happens at `time_s`, or up to `uncertainty_s` later. One that is `at_call` has one row, with
     that call's event. Any other has two, with the run's departure and with its arrival.
+
+    A passage is one train on one stretch between neighbouring stations. `end` chooses its entry to
+    the stretch or its exit, and `columns` are further columns to keep.
     """
+    # How far along the run this end lies: 0 at the call that it leaves, and 1 at the next call.
     share = pl.col("from_share" if end == "entry" else "to_share")
     earliest_s, latest_s = pl.col(f"earliest_{end}_s"), pl.col(f"latest_{end}_s")
     at_departure, at_arrival = share == 0, share == 1
@@ -133,6 +142,7 @@ def possible_successors(
     max_gap_s = GAP_S + (
         pl.when(same_point).then(difference_s.clip(0) + 1).otherwise(to_uncertainty_s)
     )
+    # Arrivals have even event numbers, and departures odd ones.
     arrival_with_departure = (pl.col("event") - pl.col("to_event")) % 2 == 1
     pairs = pairs.filter(max_gap_s >= pl.col("from_s"), ~(same_point & arrival_with_departure))
     return pairs.with_columns(gap_s=min_gap_s)

@@ -40,6 +40,7 @@ def infer_platforms(
     `single_track` is the result of `single_track_passages`.
     """
     calls = context.calls.filter(pl.col("platform").n_unique().over("stop_id") > 1)
+    # Each call with those that arrive soon after it (`to_`). GAP_S is between the two arrivals.
     pairs = _close_calls(context, calls, max(context.max_closing_s, hidden_dwell_s))
     evidence = pairs.filter("reliable", "to_reliable", offset_s=0)
 
@@ -53,6 +54,7 @@ def infer_platforms(
     separate = separate.filter(pl.col("platform") != pl.col("to_platform"))
 
     # Between two trips, a train may stand for any time and at any platform.
+    # Trains are taken to turn at a stop where some trips end and some start.
     turning_stops = context.calls.filter(pl.col("first").any().over("stop_id"), "last")["stop_id"]
     trains_turn = pl.col("stop_id").is_in(turning_stops.unique().implode())
     overlapping = evidence.filter((GAP_S == 0) | (pl.col("dwell_s") > GAP_S))
@@ -113,10 +115,14 @@ def _possible_occupancy(calls: pl.DataFrame, close_calls: pl.DataFrame) -> pl.Da
 
     That is a sum over the platforms in use around that time, each with the most trains that it ever
     has at once. `trains_overtake` is true if any of those platforms ever has several.
+
+    `close_calls` pairs each call with those (`to_call`) that arrive at its stop during its dwell or
+    soon after. Its `gap_s` is the time between the two arrivals.
     """
     overlapping = close_calls.filter(
         pl.col("dwell_s") >= GAP_S, pl.col("platform") == pl.col("to_platform")
     )
+    # The most trains at each platform that ever has several: those standing, plus the one arriving.
     multiply_occupied = (
         overlapping.group_by("to_platform", "to_call")
         .len()

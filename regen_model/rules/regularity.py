@@ -45,6 +45,7 @@ def regularity_rules(context: RuleContext) -> tuple[pl.DataFrame, pl.DataFrame, 
     with_patterns = trips.filter("keep_patterns")
     shares_with_fixed = ~pl.col("movable").all().over(same_pattern)
     held_trips = with_patterns.filter("movable", shares_with_fixed)["trip"].unique()
+    # Pairing each trip with the first of its pattern is enough to join them all in one group.
     pattern_pairs = with_patterns.filter("movable").select(
         "trip", other=pl.col("trip").first().over(same_pattern)
     )
@@ -73,6 +74,7 @@ def _evenly_spaced_pairs(trips: pl.DataFrame) -> pl.DataFrame:
     `trips` are in order of departure. Among those of one route with the same stops, an interval is
     even if it equals the one before it or the one after.
     """
+    # Trips with the same `way` have the same stops.
     series = ["day_type", "route_id", "way"]
     gap_s = pl.col("departure_s").diff()
     even = (gap_s > 0) & ((gap_s == gap_s.shift(1)) | (gap_s == gap_s.shift(-1)))
@@ -84,7 +86,10 @@ def _evenly_spaced_pairs(trips: pl.DataFrame) -> pl.DataFrame:
 
 
 def _pattern_windows(context: RuleContext, trips: pl.Series) -> pl.DataFrame:
-    """Keep each run and each intermediate dwell of these trips as published."""
+    """Keep each run and each intermediate dwell of these trips as published.
+
+    Each gets a window whose least and greatest time are both the published one, GAP_S.
+    """
     calls = context.calls.filter(pl.col("trip").is_in(trips.implode()))
     runs = calls.select("last", event=DEPARTURE, to_event=NEXT_ARRIVAL, gap_s=RUN_S)
     dwells = calls.filter(~pl.col("first")).select(
@@ -94,7 +99,10 @@ def _pattern_windows(context: RuleContext, trips: pl.Series) -> pl.DataFrame:
 
 
 def _interval_windows(context: RuleContext, pairs: pl.DataFrame) -> pl.DataFrame:
-    """Keep the time from each pair's `other` to its `trip` as published, at every stop."""
+    """Keep the time from each pair's `other` to its `trip` as published, at every stop.
+
+    `other` is the trip ahead. The two have the same stops, so their calls are matched by position.
+    """
     calls = context.calls.select(
         "trip",
         "first",
@@ -132,6 +140,7 @@ def _group_trips(
     """
 
     def components(pairs: pl.DataFrame) -> pl.Series:
+        """Return a number for each trip, which is the same for trips that the pairs connect."""
         edges = (np.ones(len(pairs), np.bool_), (ints(pairs["trip"]), ints(pairs["other"])))
         _, labels = connected_components(coo_array(edges, (trip_count, trip_count)), directed=False)
         return pl.Series(labels)

@@ -22,6 +22,10 @@ def list_run_choices(
 
     The table is RUN_CHOICES. Within its `run` window, a run may change by a multiple of run_step_s,
     to a time in run_times if its track has any listed. The published time is always a choice.
+
+    This serves train controls that can drive only certain run times. Each row has the arrival that
+    ends a run (`to_event`), and one `change_s` that the run may take. A run with no step and no
+    listed times is not restricted, and has no rows.
     """
     listed = listed_run_times(context.network, context.settings)
     limits = context.calls.select(*_TRACK, "run_step_s", network_call="call", published_s=RUN_S)

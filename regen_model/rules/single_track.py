@@ -62,6 +62,7 @@ def single_track_windows(context: RuleContext, passages: pl.DataFrame) -> pl.Dat
     """
     # An opposing train counts from the time that this one entered, which is before its exit.
     entry_gap_s = (pl.col("earliest_entry_s") - pl.col("earliest_exit_s")).alias("entry_gap_s")
+    # `direction` is 1 or -1. Negating it on the exits pairs them with opposing trains' entries.
     opposite_direction = -pl.col("direction")
     largest_margin_s = passages.select(pl.col("margin_s").max()).item() or 0
     pairs = possible_successors(
@@ -76,7 +77,11 @@ def single_track_windows(context: RuleContext, passages: pl.DataFrame) -> pl.Dat
 
 
 def _with_stretch(passages: pl.DataFrame) -> pl.DataFrame:
-    """Add the STRETCH, and a `direction` that is 1 from its low station and -1 from its high."""
+    """Add the STRETCH, and a `direction` that is 1 from its low station and -1 from its high.
+
+    A stretch is named by its two station numbers, the lower first, so that trains in both
+    directions give it the same name.
+    """
     return passages.with_columns(
         low_station=pl.min_horizontal("from_station", "to_station"),
         high_station=pl.max_horizontal("from_station", "to_station"),
@@ -93,6 +98,8 @@ def _whole_runs(passages: pl.DataFrame, unlisted: pl.DataFrame) -> pl.DataFrame:
     parts = passages.filter(_PART_OF_RUN)
     parts = parts.join(unlisted, on="call", how="semi", maintain_order="left")
     parts = parts.with_columns(pl.col("private").any().over("call"))
+    # A share is how far along the run a point lies. So the run's first passage has a `from_share`
+    # of 0, and its last a `to_share` of 1. The whole run is the first, given the exit of the last.
     exits = parts.filter(to_share=1).select(
         "to_station", "to_share", "to_side", "earliest_exit_s", "latest_exit_s"
     )
@@ -110,10 +117,12 @@ def _stretches_where_trains_meet(
     times are rounded, an overlap shorter than the rounding may be a near miss.
     """
     departure_s, arrival_s = pl.col("departure_s"), pl.col("next_arrival_s")
+    # Half the distance accelerating from rest, and half braking to rest.
     fastest_run_s = (2 * min_time_from_rest_s(pl.col("run_m") / 2)).cast(pl.Int64)
     moving_until_s = pl.min_horizontal(
         "earliest_exit_s", pl.when("hides_dwell").then(departure_s + fastest_run_s)
     )
+    # The coarsest step of which both the run's times are multiples, or 0 if there is none.
     rounding_s = pl.coalesce(
         *(
             pl.when(departure_s % step_s == 0, arrival_s % step_s == 0).then(step_s)
@@ -131,6 +140,8 @@ def _stretches_where_trains_meet(
         duration_s=moving_until_s - pl.col("latest_entry_s"),
         rounding_s=rounding_s,
     ).filter("reliable", pl.col("duration_s") > 0)
+    # Pair each train with those that enter while it is under way. `direction` is 1 or -1, so
+    # negating it on one side matches opposing trains.
     pairs = context.nearby.pairs(
         under_way.with_columns(-pl.col("direction")),
         under_way.select(*place, "direction", "service", "time_s"),

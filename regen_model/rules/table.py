@@ -66,6 +66,9 @@ def shift_difference_limits(windows: pl.DataFrame) -> tuple[Ints, Ints, Ints, In
     """Return the windows as limits on shifts: arrays of from_event, to_event, low and high.
 
     Each window holds if low <= shift[to_event] - shift[from_event] <= high.
+
+    A window limits the time between two events, which is `gap_s` before any shift. Taking that from
+    its limits leaves limits on the change. A missing limit becomes NO_LIMIT_S, or minus that.
     """
     return (
         ints(windows["from_event"]),
@@ -86,7 +89,11 @@ def run_change_limits_s(rules: Rules, to_calls: Ints) -> tuple[Ints, Ints]:
 
 
 def broken_windows(windows: pl.DataFrame, shifts: Ints) -> Flags:
-    """Return whether each window is broken by the shifts, which are one for each event."""
+    """Return whether each window is broken by the shifts, which are one for each event.
+
+    A window is the range allowed for the time between two events. FIXED stands in it for an event
+    that cannot move.
+    """
     source, target, low, high = shift_difference_limits(windows)
     with_fixed = np.append(shifts, 0)  # FIXED is -1, so it picks this zero.
     difference = with_fixed[target] - with_fixed[source]
@@ -107,7 +114,9 @@ def run_and_dwell_ends(day: Day, trips: pl.DataFrame) -> Ints:
 def restricted_run_and_dwell_ends(day: Day, rules: Rules) -> Ints:
     """Return the events that end a run or dwell which is restricted by more than its window.
 
-    Those are the runs with RUN_CHOICES, and the runs and dwells of trips in GROUPS.
+    A window only gives a least and a greatest time. Beyond that, a run in `rules.run_choices` may
+    take only certain times, and the trips of a group in `rules.groups` must change their runs and
+    dwells alike.
     """
     return np.union1d(run_and_dwell_ends(day, rules.groups), ints(rules.run_choices["to_event"]))
 

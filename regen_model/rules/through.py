@@ -31,10 +31,12 @@ _MAX_OFFSET_S = 1.5 * DAY_S
 
 
 def through_windows(context: RuleContext, links: pl.DataFrame) -> pl.DataFrame:
-    """Keep the limits on a dwell (32) and on a journey (36) where one trip goes on as another.
+    """Keep the limits on a dwell and on a journey where a train goes straight on as another trip.
 
-    The time that a portion has to divide or join is never shortened. `links` is from
-    `list_trip_links`. A seam is the place where the one trip becomes the other.
+    A seam is the place where the one trip becomes the other. The wait there is limited like a
+    dwell, and the time from the start of one trip to the end of a later one like a journey: the
+    paper's constraints (32) and (36). Where a portion of the train divides or joins, the wait is
+    never shortened. `links` has the pairs of trips that are listed as worked by one train.
     """
     seams = pl.concat([_linked_seams(context, links), _block_seams(context, links)], how="diagonal")
     journeys = _through_journeys(context, seams.select(_TRIP_PAIR).unique()).filter(_EITHER_MOVABLE)
@@ -79,6 +81,7 @@ def _block_seams(context: RuleContext, links: pl.DataFrame) -> pl.DataFrame:
         ),
         call_events(firsts, "departure", "block_id", "station", "exit_side"),
         ["block_id"],
+        # The next trip is sought from a second after this one's start, up to a limit after its end.
         (pl.col("start_s") - pl.col("time_s") + 1, pl.lit(THROUGH_TRIP_WITHIN_S)),
         include_fixed=True,
     )

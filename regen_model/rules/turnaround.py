@@ -33,7 +33,11 @@ def next_trips_in_block(calls: pl.DataFrame) -> pl.DataFrame:
 def unpaired_trip_ends(
     context: RuleContext, links: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the last arrivals and first departures for which the operator lists no turn-around."""
+    """Return the last arrivals and first departures for which the operator lists no turn-around.
+
+    `links` has each `trip` and `to_trip` that are listed as worked by one train. A link is
+    `by_operator` if it comes from `rules.turnarounds`, and not from the feed.
+    """
     arrivals, departures = _trip_ends(context)
     by_operator = links.filter("by_operator")
     return (
@@ -43,15 +47,21 @@ def unpaired_trip_ends(
 
 
 def turnaround_windows(context: RuleContext, links: pl.DataFrame) -> pl.DataFrame:
-    """Keep min_turnaround_s from a train's last arrival to its next trip's first departure (34).
+    """Keep min_turnaround_s from a train's last arrival to its next trip's first departure.
 
-    The paper measures from last departure to first arrival, so that gap keeps the same least time
-    too, unless it is negative as published. Two trips that give the same times for their common
-    call go on doing so.
+    Two trips may be one train if they are in one block, if `links` lists them as one, or if one
+    ends at the station where the other starts. In each pair, the second trip's columns start with
+    `to_`, and `offset_s` is the time between the starts of the two service days.
+
+    This is the paper's constraint (34). The paper measures from last departure to first arrival, so
+    that gap keeps the same least time too, unless it is negative as published. Two trips that give
+    the same times for their common call go on doing so.
     """
     arrivals, departures = _trip_ends(context)
+    # A departure later than this after an arrival cannot be shifted too close to it.
     search_ahead_s = pl.col("dwell_s") + pl.lit(departures["dwell_s"].max())
     search_ahead_s += context.largest_limit("min_turnaround_s") + context.max_closing_s
+    # The search goes back to the arriving trip's own start, as a block's trips may overlap.
     in_blocks = context.nearby.pairs(
         arrivals, departures, ["block_id"], (pl.col("start_s") - pl.col("time_s"), search_ahead_s)
     ).join(links.filter("by_operator"), on=["trip", "to_trip"], how="anti")
@@ -106,6 +116,9 @@ def _last_departure_to_first_arrival(pairs: pl.DataFrame) -> pl.DataFrame:
     """Return each turn-around as the gap between its two dwells, unless those overlap.
 
     The gap is from the departure of one trip's last call to the arrival of the next trip's first.
+
+    In `pairs`, `event` is the first trip's last arrival and `to_event` the next trip's first
+    departure. Those two are `gap_s` apart, and their calls last `dwell_s` and `to_dwell_s`.
     """
     return pairs.with_columns(
         # A call's departure is the event after its arrival.
@@ -119,6 +132,9 @@ def _common_call_events(pairs: pl.DataFrame) -> pl.DataFrame:
     """Pair the two arrivals, and the two departures, of a call that two trips of a block list.
 
     GTFS validators accept such overlapping trips only if both times of the call agree.
+
+    In `pairs`, `event` is one trip's last arrival and `to_event` the next trip's first departure.
+    The two trips list the same call if the gap between those events equals both their dwells.
     """
     common = pairs.filter(
         pl.col("block_id") == pl.col("to_block_id"),
@@ -126,6 +142,7 @@ def _common_call_events(pairs: pl.DataFrame) -> pl.DataFrame:
         GAP_S.eq(pl.col("dwell_s")),
         GAP_S.eq(pl.col("to_dwell_s")),
     ).with_columns(gap_s=0)
+    # A call's arrival is event 2 * call, and its departure is the next number.
     arrivals = common.with_columns(to_event=pl.col("to_event") - 1)
     departures = common.with_columns(event=pl.col("event") + 1)
     return pl.concat([arrivals, departures])

@@ -29,6 +29,8 @@ def shift_windows(context: RuleContext) -> pl.DataFrame:
     """Keep each event within max_shift_s of its published time, and not before 00:00:00."""
     calls = context.calls.filter("movable")
     times = pl.concat(call_events(calls, kind, "max_shift_s") for kind in ("arrival", "departure"))
+    # A window limits the gap between two events. FIXED stands for an event that never moves, here
+    # 00:00:00, so the gap from it is simply the time of day.
     pairs = times.with_columns(event=FIXED, to_event="event", gap_s="time_s")
     shift_s = pl.col("max_shift_s")
     return make_windows("shift", pairs, (GAP_S - shift_s).clip(0), GAP_S + shift_s)
@@ -40,9 +42,11 @@ def early_departure_windows(context: RuleContext) -> pl.DataFrame:
     With keep_printed_minute, it may not move into an earlier minute either.
     """
     calls = context.calls.filter("movable", ~pl.col("last"), ~pl.col("passing") | pl.col("first"))
+    # How much earlier the train may leave, or null if neither setting limits that.
     early_s = pl.min_horizontal(
         "early_departure_s", pl.when("keep_printed_minute").then(pl.col("departure_s") % 60)
     )
+    # FIXED stands for an event that never moves, here 00:00:00, so the gap is the time of day.
     pairs = calls.filter(early_s.is_not_null()).with_columns(
         event=FIXED, to_event=DEPARTURE, gap_s="departure_s"
     )
@@ -50,12 +54,15 @@ def early_departure_windows(context: RuleContext) -> pl.DataFrame:
 
 
 def run_windows(context: RuleContext, day: Day, runs: TrainRuns) -> pl.DataFrame:
-    """Keep each run's change within run_shorter_s and run_longer_s (31).
+    """Keep each run's change within run_shorter_s and run_longer_s: the paper's constraint (31).
 
-    A run is never shortened below run_margin times the fastest run, plus any hidden dwell, which
-    would otherwise be spent unseen. It keeps its time if the train model does not drive it, or if
-    one end has no published time. A run through passing points may only grow, and only after the
-    last of them.
+    A run is never shortened below run_margin times the fastest run, plus any hidden dwell. That is
+    a dwell which the feed counts in the run, by giving the next call one time for arrival and
+    departure.
+
+    A run keeps its time if one end has no published time, or if it is not `driven`: it has no
+    length, or a time that no train could keep. A run through passing points, where the train has a
+    time but does not stop, may only grow, and only after the last of them.
     """
     # A run through passing points is several rows of calls. Its figures go to the last of them.
     run_figures = runs.runs.select(
@@ -86,10 +93,12 @@ def run_windows(context: RuleContext, day: Day, runs: TrainRuns) -> pl.DataFrame
 
 
 def dwell_windows(context: RuleContext) -> pl.DataFrame:
-    """Keep each dwell's change within dwell_shorter_s and dwell_longer_s (32). A zero stays zero.
+    """Keep each dwell's change within dwell_shorter_s and dwell_longer_s. A zero stays zero.
 
-    The dwell at a trip's first or last call is layover, and may instead lose as much as the journey
-    may gain. The rules between trips still keep the least turn-around, and a through train's dwell.
+    This is the paper's constraint (32). The dwell at a trip's first or last call is part of the
+    train's layover at the terminal. It may be cut by journey_longer_s if that is more, so that a
+    journey can grow into it. The rules between trips still keep the least turn-around, and a
+    through train's dwell.
     """
     allowance_s = pl.col("journey_longer_s").first().over("trip")
     shorter_s = (
@@ -104,9 +113,10 @@ def dwell_windows(context: RuleContext) -> pl.DataFrame:
 
 
 def journey_windows(context: RuleContext) -> pl.DataFrame:
-    """Keep each journey's change within journey_shorter_s and journey_longer_s (36).
+    """Keep each journey's change within journey_shorter_s and journey_longer_s.
 
-    A journey lasts from a trip's first departure to its last arrival.
+    A journey lasts from a trip's first departure to its last arrival. This is the paper's
+    constraint (36).
     """
     calls = context.calls.filter("movable")
     ends = calls.filter("last").select(to_event=ARRIVAL, end_s="arrival_s")
