@@ -146,6 +146,7 @@ def _interpolate_times(calls: pl.DataFrame) -> pl.DataFrame:
     """Fill in blank times, in proportion to the distance between the timed calls around them."""
     if calls["timed"].all():
         return calls
+    # The distance along all the calls. The tiny length keeps `share` from being 0 / 0.
     along_m = (pl.col("length_m").shift(1).fill_null(0) + _TINY_LENGTH_M).cum_sum()
     timed_at_m = pl.when("timed").then(along_m)
     previous_m, next_m = timed_at_m.forward_fill(), timed_at_m.backward_fill()

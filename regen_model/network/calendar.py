@@ -36,6 +36,9 @@ def day_type_on(days: pl.DataFrame, date: dt.date | None) -> DayType:
     """Return the day type of one date of `rail_days`, with that as its only date.
 
     With no date, it takes the first of the dates that have the most trips.
+
+    A day type is a set of dates on which the same services run. `days` has a row for each date,
+    with its `services` and its count of `trips`.
     """
     if date is None:
         chosen = days.filter(pl.col("trips") == pl.col("trips").max())

@@ -131,7 +131,11 @@ def new_times(network: Network, retimings: tuple[Retiming, ...]) -> pl.DataFrame
 
 
 def merge_retimings(retimings: tuple[Retiming, ...]) -> pl.DataFrame:
-    """Return the CALL_SHIFTS of several retimings. Where two cover a call, the later one wins."""
+    """Return the CALL_SHIFTS of several retimings. Where two cover a call, the later one wins.
+
+    That is a row for each call, with how far its arrival and departure move from the published
+    times.
+    """
     empty = pl.DataFrame(schema=dict(CALL_SHIFTS))
     shifts = pl.concat([empty, *(retiming.shifts for retiming in retimings)])
     return shifts.filter(pl.col("network_call").is_last_distinct())
@@ -143,12 +147,21 @@ def event_times_s(calls: pl.DataFrame) -> Ints:
 
 
 def shifts_to_published(day: Day) -> Ints:
-    """Return the shift that would take each event of the day back to its published time."""
+    """Return the shift that would take each event of the day back to its published time.
+
+    The day's times may already include shifts from an earlier day type or a previous timetable. The
+    result has two values for each call: its arrival's, and then its departure's.
+    """
     return -_by_event(day.calls["arrival_shift_s"], day.calls["departure_shift_s"])
 
 
 def retiming_from_shifts(day: Day, shifts: Ints) -> Retiming:
-    """Return an optimiser's shifts, one for each event of the day, as a `Retiming`."""
+    """Return an optimiser's shifts, one for each event of the day, as a `Retiming`.
+
+    `shifts` count from the day's times, which may have been shifted before, whereas a `Retiming`
+    counts from the published times. The even places of `shifts` are arrivals, and the odd places
+    departures.
+    """
     shifts = shifts - shifts_to_published(day)
     calls = day.calls.with_columns(arrival_shift_s=shifts[::2], departure_shift_s=shifts[1::2])
     return Retiming(conform(calls.filter("movable"), CALL_SHIFTS))
@@ -158,6 +171,9 @@ def shifts_from_retiming(day: Day, retiming: Retiming) -> Ints:
     """Return the shift that takes each event of the day to its time in a retiming.
 
     The shift is 0 for an event that the retiming does not cover.
+
+    A retiming counts from the published times, so the shifts that the day's times already include
+    are taken off. The result has each call's arrival, and then its departure.
     """
     calls = day.calls.select("network_call").join(
         retiming.shifts, on="network_call", how="left", maintain_order="left"

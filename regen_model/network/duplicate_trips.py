@@ -40,13 +40,21 @@ def original_calls(calls: pl.DataFrame, same_second_trips: str) -> pl.Series:
 
 
 def distinct_trips(calls: pl.DataFrame) -> pl.DataFrame:
-    """Return the first call of each trip, leaving out trips that only repeat runs of others."""
+    """Return the first call of each trip, leaving out trips that only repeat runs of others.
+
+    Such a trip is a train that the feed lists twice: each of its runs is already listed by an
+    earlier trip.
+    """
     own_runs = calls.filter(IS_FIRST_LISTING & ~pl.col("last"))
     return calls.filter("first").join(own_runs, on="trip", how="semi", maintain_order="left")
 
 
 def same_second_findings(network: Network, calls: pl.DataFrame) -> list[Finding]:
-    """Return findings on which of a day's trips are taken as duplicates, and which as coupled."""
+    """Return findings on which of a day's trips are taken as duplicates, and which as coupled.
+
+    Both kinds run together to the second. Duplicates are one train listed twice, and their calls
+    have the same `original`. Coupled portions are separate units that run joined.
+    """
     runs = calls.with_columns(
         next_arrival_s=_NEXT_ARRIVAL_S,
         counted=IS_FIRST_LISTING,

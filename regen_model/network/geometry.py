@@ -25,6 +25,8 @@ def locate_on_shape(stops: Floats, shape: Floats) -> tuple[Floats, Floats]:
     # For each stop and each straight piece of the shape, find the piece's nearest point.
     piece_start, piece_vector = flat_shape[:-1], np.diff(flat_shape, axis=0)
     start_to_stop = flat_stops[:, None, :] - piece_start[None, :, :]
+    # `share` is how far along the piece that point lies, from 0 to 1. It and `off_m` have a row for
+    # each stop and a column for each piece.
     share = np.clip(
         (start_to_stop * piece_vector).sum(2) / np.maximum((piece_vector**2).sum(1), 1e-9), 0, 1
     )
@@ -35,6 +37,7 @@ def locate_on_shape(stops: Floats, shape: Floats) -> tuple[Floats, Floats]:
     total_off_m = off_m.copy()
     for stop in range(1, len(stops)):
         total_off_m[stop] += np.minimum.accumulate(total_off_m[stop - 1])
+    # Read the best choice back, from the last stop to the first.
     pieces = np.empty(len(stops), dtype=np.int64)
     pieces_allowed = len(piece_vector)
     for stop in reversed(range(len(stops))):

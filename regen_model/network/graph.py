@@ -35,7 +35,11 @@ def shortest_distances(
     nodes = sorted({start, *graph})
     index_of = {node: index for index, node in enumerate(nodes)}
     neighbours = [graph.get(node, {}) for node in nodes]
-    lengths_m = np.array([m for each in neighbours for m in each.values()], dtype=np.float64)
+    # SciPy takes the graph as a sparse matrix: each node's edges in turn, and where each node's
+    # begin.
+    lengths_m = np.array(
+        [length_m for each in neighbours for length_m in each.values()], dtype=np.float64
+    )
     columns = np.array([index_of[node] for each in neighbours for node in each], dtype=np.int32)
     row_starts = np.cumsum([0, *map(len, neighbours)], dtype=np.int32)
     matrix = csr_array((lengths_m, columns, row_starts), shape=(len(nodes), len(nodes)))
@@ -45,6 +49,7 @@ def shortest_distances(
     nearest_first = np.argsort(distances_m, kind="stable")[: np.isfinite(distances_m).sum()]
     reached = {}
     for index in nearest_first.tolist():
+        # The start has no node before it, which SciPy shows by a negative number.
         previous = start if predecessors[index] < 0 else nodes[predecessors[index]]
         reached[nodes[index]] = (distances_m[index], previous)
     return reached
@@ -81,6 +86,7 @@ def trace_links(links: Iterable[tuple[int, int, float]]) -> tuple[Graph, list[li
         connected.add(end)
         newly_connected = connected.merge(start, end)
         way = []
+        # Only stations that shorter links already connect can have another way between them.
         if not newly_connected:
             way = shortest_way(graph, start, end, SAME_TRACK_DETOUR * length_m)
         if not way:

@@ -90,6 +90,7 @@ def _flag_implausible_runs(calls: pl.DataFrame) -> pl.DataFrame:
     run_s = pl.when(pl.col("run_s") > 0).then("run_s")
     speed_m_s = (stated_m / run_s).filter(~suspect).median().over("route_id")
     by_time_m = run_s * speed_m_s.fill_null(_USUAL_SPEED_M_S)
+    # Each error is a ratio on a log scale, so that twice too long is as bad as half too short.
     stated_error = (stated_m / by_time_m).log().abs()
     map_error = (_USUAL_DETOUR * straight_m / by_time_m).log().abs()
     wrong_distance = suspect & (stated_error > map_error).fill_null(straight_m > 0)
@@ -169,6 +170,8 @@ def _infer_units(calls: pl.DataFrame) -> dict[str, str]:
         # Where the map is no help, a train's usual speed tells only metres from km.
         units[route] = "km" if (by_speed or 0) > _LONGEST_METRE_M else "m"
         if by_map:
+            # A detour is a run's length divided by the straight line. Take the unit that makes it
+            # nearest to the usual one, if the result is plausible.
             detours = {name: metres / by_map for name, metres in METRES_IN.items()}
             best = min(detours, key=lambda name: abs(np.log(detours[name] / _USUAL_DETOUR)))
             if _DETOUR_RANGE[0] <= detours[best] <= _DETOUR_RANGE[1]:
@@ -196,16 +199,22 @@ def _lengths_along_shapes(calls: pl.DataFrame, shapes: pl.DataFrame) -> pl.Serie
         shape = points.get((shape_id,))
         stops = calls.slice(first_calls[0], len(stop_ids)).select("lat", "lon").to_numpy()
         if shape is not None and len(shape) > 1 and not np.isnan(stops).any():
+            # The calls that these runs leave from, with a row for each trip of the group.
             from_calls = np.add.outer(first_calls, np.arange(len(stop_ids) - 1))
             lengths_m[from_calls] = _measure_on_shape(stops, shape.select("lat", "lon").to_numpy())
     return pl.Series(lengths_m).fill_nan(None)
 
 
 def _measure_on_shape(stops: Floats, shape: Floats) -> Floats:
-    """Return the metres along a shape from each stop to the next, or NaN where implausible."""
+    """Return the metres along a shape from each stop to the next, or NaN where implausible.
+
+    Both arguments are rows of latitude and longitude. A length is implausible if either stop lies
+    far off the shape, or if it is too unlike the straight line between the two.
+    """
     # Some feeds give both directions of a route the same shape, so it is tried backwards too.
     along_m, off_m = min(
         (locate_on_shape(stops, points) for points in (shape, shape[::-1])),
+        # The better direction is the one that leaves the stops nearer to the shape in total.
         key=lambda located: float(located[1].sum()),
     )
     lengths_m = np.diff(along_m)

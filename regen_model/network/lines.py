@@ -33,6 +33,7 @@ def _routes_sharing_stops(calls: pl.DataFrame, runs: pl.DataFrame) -> set[tuple[
     One of the two runs non-stop between them. The other may call in between, if that makes its
     distance little longer.
     """
+    # By pair of stops, in both orders: the routes that run non-stop between them, and how far.
     non_stop = defaultdict(list)
     lengths = runs.group_by("stop_id", "next_stop", "route_id").agg(pl.col("length_m").median())
     for stop, next_stop, route, length_m in lengths.iter_rows():
@@ -61,6 +62,7 @@ def _routes_in_opposite_directions(runs: pl.DataFrame) -> set[tuple[str, str]]:
     """
     ways = runs.select("route_id", "station", "next_station").unique()
     back = ways.rename({"station": "next_station", "next_station": "station"})
+    # The runs that their own route never makes in reverse.
     one_way = ways.join(back, on=ways.columns, how="anti")
     opposed = one_way.join(back, on=["station", "next_station"])
     return set(opposed.select("route_id", "route_id_right").iter_rows())

@@ -22,6 +22,7 @@ class NameLookup:
     """
 
     def __init__(self, stations: pl.DataFrame, stops: pl.DataFrame, routes: pl.DataFrame) -> None:
+        """Index the stations and routes by id and by name. A stop's id stands for its station."""
         self._station_ids: list[str] = stations["station_id"].to_list()
         self._station_names: list[str] = stations["name"].to_list()
         self._by_id: dict[str, int] = dict(stops.select("stop_id", "station").iter_rows())

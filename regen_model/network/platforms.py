@@ -25,6 +25,8 @@ def assign_platforms(calls: pl.DataFrame, tracks: pl.DataFrame) -> tuple[pl.Seri
     merged into one platform. The exception is a merge that would join the way in from a station
     with the way back to it: those are two platforms, which face each other.
     """
+    # `via` lists every station along a track, both ends included. So these are the first station
+    # after its start and the last before its end, whether or not the train calls there.
     neighbours = tracks.select(
         "track", towards=pl.col("via").list.get(1), before_end=pl.col("via").list.get(-2)
     )
@@ -62,7 +64,10 @@ def assign_platforms(calls: pl.DataFrame, tracks: pl.DataFrame) -> tuple[pl.Seri
 
 
 def _turns_back(accesses: set[_Access]) -> bool:
-    """Return whether these include both the way in from a station and the way back to it."""
+    """Return whether these include both the way in from a station and the way back to it.
+
+    An access is a way into a stop from a neighbouring station (`inward`), or out towards one.
+    """
     return any(access._replace(inward=not access.inward) in accesses for access in accesses)
 
 

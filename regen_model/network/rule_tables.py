@@ -65,6 +65,7 @@ def calls_with_limits(network: Network, settings: RuleSettings) -> pl.DataFrame:
     """
     selector = RowSelector(network)
     calls = network.calls.with_columns(
+        # Every call starts with the general value of each limit. Those in seconds are integers.
         pl.lit(value, dtype=pl.Int64 if name.endswith("_s") else None).alias(name)
         for name, value in settings
         if name in LIMIT_NAMES

@@ -48,6 +48,7 @@ def group_stations(stops: pl.DataFrame, radius_m: float) -> tuple[pl.DataFrame, 
         for one, other in combinations(range(len(ids)), 2):
             if np.isnan(apart_m[one, other]) or apart_m[one, other] <= radius_m:
                 together.merge(ids[one], ids[other])
+    # A station with no parent takes the lowest id among its stops.
     first_stop = {stop: min(group) for group in together.subsets() for stop in group}
 
     stops = stops.with_columns(

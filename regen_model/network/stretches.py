@@ -37,7 +37,11 @@ class _Layout:
         self._via: dict[_Link, list[int]] = {}
 
     def way(self, stations: list[int]) -> list[int]:
-        """Return the stations that a train calls at, with those that it passes put between."""
+        """Return the stations that a train calls at, with those that it passes put between.
+
+        `_via` gives the stations that a non-stop run goes through, both ends included. Each step of
+        that may pass further stations, so it is expanded in turn.
+        """
         way = stations[:1]
         for start, end in pairwise(stations):
             if (start, end) in self._via:
@@ -47,7 +51,10 @@ class _Layout:
         return way
 
     def along_m(self, way: list[int]) -> list[float]:
-        """Return how far each station of a way is from its start."""
+        """Return how far each station of a way is from its start.
+
+        A way is a list of stations in the order of travel, and the distances are in metres.
+        """
         return [0.0, *accumulate(self.graph[a].get(b, 0.0) for a, b in pairwise(way))]
 
     def route_through(self, stations: list[int]) -> bool:
@@ -113,17 +120,31 @@ def _list_stretches(layout: _Layout, sides: DisjointSet, tracks: pl.DataFrame) -
     non-stop run, and no run between other stations uses it.
     """
     groups = sorted(sorted(group) for group in sides.subsets())
+    # A side is a group of links, each (station, neighbour), that may leave on the same rails.
     side_of = {link: number for number, group in enumerate(groups) for link in group}
     rows = []
     for track, start, end in tracks.select("track", "from_station", "to_station").iter_rows():
         way = layout.way([start, end])
-        steps_m = [max(layout.graph[a].get(b, 0.0), _SHORTEST_STRETCH_M) for a, b in pairwise(way)]
+        steps_m = [
+            max(layout.graph[near].get(far, 0.0), _SHORTEST_STRETCH_M)
+            for near, far in pairwise(way)
+        ]
         along_m = [0.0, *accumulate(steps_m)]
+        # How far along the track each stretch begins and ends, from 0 to 1.
         shares = pairwise(at_m / along_m[-1] for at_m in along_m)
         passes_stations = len(way) > 2
         rows += [
-            (track, a, b, *share, side_of[a, b], side_of[b, a], step_m, passes_stations)
-            for (a, b), share, step_m in zip(pairwise(way), shares, steps_m, strict=True)
+            (
+                track,
+                near,
+                far,
+                *share,
+                side_of[near, far],
+                side_of[far, near],
+                step_m,
+                passes_stations,
+            )
+            for (near, far), share, step_m in zip(pairwise(way), shares, steps_m, strict=True)
         ]
 
     # A stretch stays private only if all the tracks over it join the same two stations.
@@ -153,6 +174,7 @@ def _route_by_run_times(layout: _Layout, links: pl.DataFrame, trips: pl.DataFram
     ways = []
     for stations, arrivals_s, departures_s in trips.iter_rows():
         own_links = set(map(frozenset, pairwise(layout.way(stations))))
+        # Find two calls of this trip between which some other train runs non-stop.
         for first, last in combinations(range(len(stations)), 2):
             if stations[last] not in layout.graph[stations[first]]:
                 continue
@@ -160,6 +182,8 @@ def _route_by_run_times(layout: _Layout, links: pl.DataFrame, trips: pl.DataFram
             stopping_s = arrivals_s[last] - departures_s[first]
             if link not in own_links and non_stop_s[link] >= _LEAST_EXPRESS_TIME_SHARE * stopping_s:
                 ways.append((stopping_s, stations[first : last + 1]))
+    # The quickest ways come first. A link that is already routed has left the graph, and is
+    # skipped.
     for _, way in sorted(ways):
         if way[-1] in layout.graph[way[0]]:
             layout.route_through(way)
@@ -178,6 +202,7 @@ def _group_sides(layout: _Layout, station_sequences: list[list[int]]) -> Disjoin
     # Each three stations in a row that a train runs through. On a circle it goes on as it began.
     laps = (way + way[1:2] if way[0] == way[-1] else way for way in ways)
     through = {step for way in laps for step in zip(way, way[1:], way[2:], strict=False)}
+    # A fork is a station with two neighbours between which no train runs through it.
     forks = [
         (station, one, other)
         for station, neighbours in layout.graph.items()
@@ -215,6 +240,7 @@ def _route_by_map(layout: _Layout, sides: DisjointSet, stations: pl.DataFrame) -
         still_neighbours = {near, far} <= layout.graph[start].keys()
         if not still_neighbours or (start, near) not in sides:
             continue
+        # The three sides of the triangle: start to near, near to far, and start to far.
         starts, ends = [start, near, start], [near, far, far]
         to_near_m, onward_m, direct_m = great_circle_m(
             lat[starts], lon[starts], lat[ends], lon[ends]

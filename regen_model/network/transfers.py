@@ -86,12 +86,14 @@ def _expand_connection(
     selector = RowSelector(network)
 
     def stops(name: str) -> list[str]:
+        """Return the rail stops of the station so named, or just the stop if it is no rail stop."""
         if name in feed.stops["stop_id"] and not selector.is_station_id(name):
             return [name]
         at_station = pl.col("station") == selector.station(name, setting)
         return network.stops.filter(at_station)["stop_id"].to_list()
 
     def routes(name: str | None) -> list[str | None]:
+        """Return the ids of the routes so named. None stands for any route, and is kept."""
         if name is None or name in feed.routes["route_id"]:
             return [name]
         return [*selector.routes(name, setting)]
@@ -99,6 +101,7 @@ def _expand_connection(
     for trip in (row.from_trip, row.to_trip):
         if trip is not None and trip not in feed.trips["trip_id"]:
             raise unknown_name_error(setting, "trip", trip, feed.trips["trip_id"])
+    # These two columns describe rows of transfers.txt, and say nothing of the operator's.
     transfer_type, exact_ends = None, 0
     other_columns = (row.from_trip, row.to_trip, transfer_type, row.min_s, row.max_s, exact_ends)
     return [

@@ -44,6 +44,7 @@ def list_trip_links(feed: Feed, network: Network, settings: RuleSettings) -> pl.
     schema = dict.fromkeys(("trip", "to_trip", "min_s", "max_s"), pl.Int64)
     operator = pl.DataFrame(rows, schema, orient="row").with_columns(by_operator=True)
 
+    # A transfer may name a stop or a station, so `places` gives the station for either kind of id.
     stations = network.stations.select(stop_id="station_id", station="station")
     places = pl.concat([network.stops, stations]).unique("stop_id", keep="first")
     published = (
@@ -74,6 +75,8 @@ def _add_linking_calls(links: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame
     starts = calls.filter("first").select(to_trip="trip", start="call", start_station="station")
     ends = calls.filter("last").select("trip", end="call")
     links = links.join(starts, on="to_trip").join(ends, on="trip")
+    # The operator's rows get a null station, so they match no call and fall back on the trips'
+    # ends.
     if_from_feed = pl.when(~pl.col("by_operator"))
 
     # The first trip's last arrival at the link's station.
