@@ -119,7 +119,12 @@ def _unknown_by_family(
 
 
 def _check_family(database: duckdb.DuckDBPyConnection, family: Family) -> FamilyCheck:
-    """Run a family's query, and count and describe the rows that are outside their limits."""
+    """Run a family's query, and count and describe the rows that are outside their limits.
+
+    A family is one operating rule. Its query gives a row for each check, with the re-timed value
+    `actual_s` and the limits `low_s` and `high_s`. Rows that differ only in their `day` count once.
+    `slack_s` is the distance to the nearer limit, and is negative for a violation.
+    """
     try:
         query = read_query(family)
     except FileNotFoundError:

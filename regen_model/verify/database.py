@@ -37,6 +37,7 @@ def open_timetables(
             database.execute(f"SET VARIABLE {name} = ?", [value])
         while tables:  # Popping frees each table as soon as DuckDB has its copy.
             _add_table(database, *tables.popitem())
+        # These files of sql/ are no checks. They create the tables and views that the checks read.
         for name in ("days", "movements", "seams", "single_legs", "stays"):
             database.execute(read_query(name))
 
@@ -45,6 +46,8 @@ def open_timetables(
             query = f"SELECT * REPLACE (days::BLOB AS days) FROM {view}"
             return pl.DataFrame(database.sql(query).pl())
 
+        # Add which train comes next at each place, which is the next the opposite way on a single
+        # track, and the most trains that each stop holds at once.
         for name in ("arrivals", "departures", "calling_arrivals", "calling_departures"):
             _add_table(database, f"successive_{name}", successive_events(queued(name)))
         next_opposing = next_events(queued("entries_as_opposed"), queued("entries"))
@@ -64,7 +67,11 @@ def _add_table(database: duckdb.DuckDBPyConnection, name: str, table: pl.DataFra
 def _variables(
     tables: dict[str, pl.DataFrame], rules: RuleSettings, physics: PhysicsSettings
 ) -> dict[str, object]:
-    """Return the values that the queries read with `getvariable`, by name."""
+    """Return the values that the queries read with `getvariable`, by name.
+
+    They are the settings and assumptions that the SQL needs, and how far apart two trains can be
+    and still need a check. `tables` is from `build_tables`.
+    """
     shifts_s = (pl.col(f"new_{time}") - pl.col(time) for time in ("arrival_s", "departure_s"))
     largest_shift_s = pl.max_horizontal(shift_s.abs().max() for shift_s in shifts_s)
     max_shift_s = tables["calls"].select(largest_shift_s).item()

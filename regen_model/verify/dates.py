@@ -52,11 +52,14 @@ def running_services(feed: Feed, services: pl.DataFrame, latest_s: int) -> pl.Da
     for date in sorted({date + lag for date in day_type_of for lag in lags}):
         start_s = day_start_s(date, feed.timezone)
         until_s = day_start_s(date + dt.timedelta(1), feed.timezone) - start_s - 1
+        # For the date and each of those just before: its day type, and when it starts on this
+        # date's clock.
         day_types = tuple(
             (day_type_of.get(date - lag), day_start_s(date - lag, feed.timezone) - start_s)
             for lag in lags
         )
         if (until_s, day_types) not in seen:
+            # The count of dates kept so far is this one's number, `day`.
             rows += [(len(seen), date, until_s, *day_type) for day_type in day_types]
             seen.add((until_s, day_types))
     days = pl.DataFrame(rows, _DAYS, orient="row")

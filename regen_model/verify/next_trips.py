@@ -31,6 +31,8 @@ def list_successions(
         )
         .hstack(ends)
     )
+    # Each trip on each checked date on which it may be running, with its times on that date's
+    # clock.
     dated = (
         trips.join(running, on="service")
         .with_columns(pl.col("start_s", "end_s") + pl.col("offset_s"))
@@ -49,6 +51,7 @@ def list_successions(
         ]
     ).join(links, on=_PAIR, how="anti")
 
+    # What is left for first in, first out: the ends of trips that no block or link accounts for.
     block_turns = in_blocks.filter("same_station")
     linked_turns = links.filter(pl.col("by_operator") | ~pl.col("portion"))
     arrivals = dated.join(block_turns, on=["day", "trip"], how="anti").join(
@@ -142,6 +145,8 @@ def _first_in_first_out(arrivals: pl.DataFrame, departures: pl.DataFrame) -> pl.
     columns = (events.select(new_terminal).to_series(), events["leaves"], events["trip"])
     is_new_terminal, leaves, trips = (column.to_list() for column in columns)
 
+    # The rows of the trains that have arrived at this terminal and not yet left, the earliest
+    # first.
     waiting: deque[int] = deque()
     arrival_rows, departure_rows = [], []
     for row, trip in enumerate(trips):

@@ -42,6 +42,8 @@ def build_tables(
     """
     changes = list_connections(old, network, rules)
     other_modes = calls_of_other_modes(old, network, changes).with_columns(
+        # Counting down from -1 keeps these apart from the rail calls and trips, which count up from
+        # 0.
         call=-1 - pl.col("row"),
         trip=-1 - pl.col("trip_id").rle_id().cast(pl.Int64),
         new_arrival_s="arrival_s",
@@ -173,6 +175,8 @@ def _calls_of_all_modes(
     )
     named_ids = pl.concat([changes["from_trip_id"], changes["to_trip_id"]])
     named = trips.filter(pl.col("trip_id").is_in(named_ids.implode()))
+    # Only the trips that a transfer names get their `trip_id`. Other modes' calls are numbered
+    # below 0.
     all_calls = all_calls.join(
         named.select(pl.col("trip").cast(pl.Int32), "trip_id"), on="trip", how="left"
     ).with_columns(rail=pl.col("call") >= 0)

@@ -16,7 +16,11 @@ _PAIRS = {"id": pl.Int64, "next_id": pl.Int64, "day": pl.Int64}
 
 
 def successive_events(events: pl.DataFrame) -> pl.DataFrame:
-    """Pair each event with the next that is later in its queue, as `next_events` does."""
+    """Pair each event with the next that is strictly later at its place (`queue`), on any day.
+
+    Pairs in which neither has `moved` are left out. The result has each pair's `id` and `next_id`
+    once, with its first `day`.
+    """
     return _pair_with_next(events.with_columns(leads=True, follows=True), skip_same_time=True)
 
 
@@ -40,10 +44,12 @@ def most_at_once(stays: pl.DataFrame) -> pl.DataFrame:
     A train stays from `at_s` to the end of the second `until_s`. The result also has the `id` of
     the last train whose arrival makes that number, and the first `day` on which it does.
     """
+    # An arrival adds a train and a departure takes one away, so a running sum counts those present.
     arrivals = stays.select("queue", "id", "days", "at_s", trains=1)
     departures = stays.select("queue", "id", "days", at_s=pl.col("until_s") + 1, trains=-1)
     steps = pl.concat([arrivals, departures]).sort("queue", "at_s", "trains", "id")
     trains = ints(steps["trains"])
+    # For each step, the most trains present just after it on any day, and the first such day.
     most = np.zeros(len(steps), dtype=np.int64)
     day_of_most = np.zeros(len(steps), dtype=np.int64)
     for day, rows in _rows_by_day(steps["days"]):
@@ -72,6 +78,7 @@ def _pair_with_next(events: pl.DataFrame, *, skip_same_time: bool) -> pl.DataFra
     leads, follows, moved = (flags(events[name]) for name in ("leads", "follows", "moved"))
 
     found = [np.empty((0, len(_PAIRS)), dtype=np.int64)]
+    # For each event, the row that it was last paired with, or -1 if none yet.
     last_paired_with = np.full(len(events), -1)
     for day, rows in _rows_by_day(events["days"]):
         if not moved[rows].any():
@@ -115,8 +122,10 @@ def _match_next_times(least: Ints, moments: Ints) -> tuple[Ints, Ints]:
     group = np.searchsorted(moments[group_starts], least)
     leading = np.flatnonzero(group < len(group_starts))
     first_match = group_starts[group[leading]]
+    # No moment is repeated, so each value has just one match.
     if len(group_starts) == len(moments):
         return leading, first_match
+    # Otherwise each value is paired with `counts` consecutive moments, from its `first_match` on.
     counts = np.diff(group_starts, append=len(moments))[group[leading]]
     following = np.arange(counts.sum()) + np.repeat(first_match - offsets(counts)[:-1], counts)
     return np.repeat(leading, counts), following

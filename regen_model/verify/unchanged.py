@@ -42,6 +42,7 @@ def forbidden_changes(old: Feed, new: Feed, network: Network, times: pl.DataFram
         if change := _describe_difference(name, before[name], after[name]):
             changes.append(f"{name}: {change}")
 
+    # A sound trip is one with no defect in the feed. Only those may be re-timed.
     sound_trips = network.trips.filter(pl.col("defect").is_null())["trip_id"].implode()
     may_move = pl.col("trip_id").is_in(sound_trips)
     moved = pl.any_horizontal(
