@@ -31,6 +31,7 @@ class Block:
         return (across, down) if self.is_transposed else (down, across)
 
     def cell(self, row: int, column: int) -> tuple[int, int]:
+        """Return the worksheet's row and column for a position in the block."""
         down, across = int(self.rows[row]), int(self.columns[column])
         return (across, down) if self.is_transposed else (down, across)
 
@@ -47,6 +48,7 @@ class Block:
 
     @cached_property
     def _index(self) -> tuple[Numbers, Numbers]:
+        """The index that picks this block's cells out of any of the sheet's arrays."""
         return self.cells(np.arange(len(self.rows))[:, None], np.arange(len(self.columns)))
 
     @cached_property
@@ -90,11 +92,13 @@ class Block:
         return ":".join(cell_name(*self.cell(rows[end], columns[end])) for end in (0, -1))
 
     def transpose(self) -> "Block":
+        """Return the same cells with rows and columns swapped."""
         return replace(
             self, rows=self.columns, columns=self.rows, is_transposed=not self.is_transposed
         )
 
     def part(self, top: int, end: int) -> "Block":
+        """Return the block's rows from `top` up to, but not including, `end`."""
         return replace(self, rows=self.rows[top:end])
 
     def mark(self, cells: Mask, role: Role) -> None:
@@ -108,7 +112,11 @@ class Block:
         self.sheet.roles[cells] = np.where(roles == Role.UNUSED, role, roles)
 
     def set_aside(self, cells: Mask, role: Role) -> "Block":
-        """Return the block without the times in some cells, which are taken for something else."""
+        """Return the block without the times in some cells, which are taken for something else.
+
+        `role` says what they are taken for. The sheet is changed in place, and the block is copied
+        so that its cached arrays are read afresh.
+        """
         times = cells & self.has_time
         if not times.any():
             return self
@@ -117,7 +125,11 @@ class Block:
         return replace(self)
 
     def take_as_times(self, cells: Mask) -> "Block":
-        """Return the block with those of some cells as times that have a time's spelling."""
+        """Return the block with these cells read as times, if they spell one and have no role.
+
+        The sheet is changed in place. The block is copied so that its cached arrays are read
+        afresh.
+        """
         at = self.cells(*np.nonzero(cells & (self.roles == Role.UNUSED)))
         self.sheet.times_s[at] = self.sheet.spelt_s[at]
         return replace(self)

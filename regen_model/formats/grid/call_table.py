@@ -51,7 +51,11 @@ class CallTable:
 def join_tables(
     file: str, worksheets: dict[int, Worksheet], settings: InputSettings
 ) -> CallTable | None:
-    """Join the worksheets that already have one row for each call. None if there are none."""
+    """Join the worksheets that already have one row for each call. None if there are none.
+
+    Such a worksheet is a plain table and not a grid. The rows of all of them are written under one
+    header as CSV text, which is then read like any other table.
+    """
     findings = []
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -93,6 +97,7 @@ def join_tables(
     column_of = {name: column for column, name in _known_columns(header)}
     arrival = next(column_of[n] for n in ("arrival", "departure", "time") if n in column_of)
     departure = column_of.get("departure", arrival)
+    # Indexed by call, then arrival or departure, then the cell's sheet, row or column.
     cells = np.array(
         [((number, row, arrival), (number, row, departure)) for number, row in origins], np.int64
     ).reshape(-1, 2, 3)
@@ -105,15 +110,16 @@ def _column_name(heading: str) -> str | None:
 
 
 def _known_columns(names: list[str | None]) -> list[tuple[int, str]]:
+    """Return the position and name of each column whose heading regen knows."""
     return [(column, name) for column, name in enumerate(names) if name]
 
 
 def tabulate_calls(file: str, trains: list[Train], findings: list[Finding]) -> CallTable:
     """Return a row for each call of the trains, without the columns that are wholly blank."""
     trip_ids = _trip_ids(trains)
-    counts = np.array([len(train.calls.stops) for train in trains])
-    firsts = np.cumsum(counts) - counts
-    train_of_call = np.repeat(np.arange(len(trains)), counts)
+    call_counts = np.array([len(train.calls.stops) for train in trains])
+    first_calls = np.cumsum(call_counts) - call_counts
+    train_of_call = np.repeat(np.arange(len(trains)), call_counts)
     of_trains = pl.DataFrame(
         {
             "train": trip_ids,
@@ -131,19 +137,23 @@ def tabulate_calls(file: str, trains: list[Train], findings: list[Finding]) -> C
         arrival=to_clock_text(pl.lit(pl.Series(times_s[:, 0]))),
         departure=to_clock_text(pl.lit(pl.Series(times_s[:, 1]))),
         distance=pl.Series([distances[stop] for stop in stops], dtype=pl.String),
-        sequence=pl.Series(np.arange(len(stops)) - firsts[train_of_call] + 1).cast(pl.String),
+        sequence=pl.Series(np.arange(len(stops)) - first_calls[train_of_call] + 1).cast(pl.String),
     )
     table = make_csv_table(file, frame.select(column.name for column in frame if column.count()))
+    # Where each time is in the workbook: by call, then arrival or departure, then sheet, row or
+    # column.
     cells = np.empty((len(stops), 2, 3), np.int64)
     cells[:, :, 0] = np.array([train.block.sheet.number for train in trains])[train_of_call, None]
     cells[:, :, 1] = np.concatenate([train.calls.rows for train in trains])
     cells[:, :, 2] = np.concatenate([train.calls.columns for train in trains])
+    # A follower is a cell, such as a passing time, that moves with the events before and after it.
+    # Those are numbered within its train, two for each call, and now count through the whole table.
     followers = [
         (
             train.block.sheet.number,
             each._replace(before=each.before + 2 * first, after=each.after + 2 * first),
         )
-        for train, first in zip(trains, firsts.tolist(), strict=True)
+        for train, first in zip(trains, first_calls.tolist(), strict=True)
         for each in train.calls.followers
     ]
     return CallTable(table, cells, findings, followers)
@@ -177,6 +187,9 @@ def _block_ids(trains: list[Train], trip_ids: list[str]) -> list[str | None]:
     """Return each train's block_id: as the grid gives it, or else from its next workings.
 
     Trains that next workings join into one block take the trip_id of the first in the grid.
+
+    A block here is GTFS's: the trips that one train works in a day. A next working is the number of
+    the train that it forms next, from a row such as `Forms`. Other trains get None.
     """
     by_number_and_days = defaultdict(list)
     for index, train in sorted(enumerate(trains), key=lambda item: item[1].start_s):

@@ -57,8 +57,12 @@ def order_cells(cells: TimeCells, period_s: int) -> tuple[TimeCells, bool]:
     `period_s` is the time after which the clock starts again.
     """
     steps_s = apart_s(cells.times_s[:-1], cells.times_s[1:], period_s)
+    # Where the station changes from one cell to the next. If the time mostly falls at those steps,
+    # the train runs up the list.
     moves = cells.stations[1:] != cells.stations[:-1]
     runs_upwards = bool(np.sign(steps_s[moves]).sum() < 0)
+    # Successive cells at one station are one visit. `lexsort` sorts by its last key first: by
+    # visit, and then by event, which puts an arrival before a departure.
     visits = np.concatenate(([0], np.cumsum(moves)))
     if runs_upwards:
         # An unmarked arrival may stand above its departure or below it.
@@ -78,6 +82,8 @@ def form_calls(cells: TimeCells, stops: list[Stop], place: str) -> Calls:
     moves = stations[1:] != stations[:-1]
     firsts = calling[np.concatenate(([True], moves))]
     lasts = calling[np.concatenate((moves, [True]))]
+    # For each call, the cells of its arrival and its departure. They are one if it has a single
+    # time.
     ends = np.stack((firsts, lasts), axis=1)
     times_s, events = cells.times_s, cells.events
 
@@ -87,18 +93,21 @@ def form_calls(cells: TimeCells, stops: list[Stop], place: str) -> Calls:
             "where an arrival and a departure are read"
         )
 
+    # Two different times that are both marked as arrivals, or as departures, of one stop.
     is_twice = (events[firsts] == events[lasts]) & (events[firsts] != UNMARKED)
     is_twice &= (cells.stops[firsts] == cells.stops[lasts]) & (times_s[firsts] != times_s[lasts])
     if is_twice.any():
         raise too_many(firsts[is_twice][0])
+    # Any other cell is a follower: a passing time, or a call's time listed again. It records the
+    # events on either side of it, and how far between them it lies.
     is_follower = np.ones(len(events), bool)
     is_follower[ends] = False
-    flat = ends.ravel()
+    cell_of_event = ends.ravel()
     followers = []
     for at in np.flatnonzero(is_follower).tolist():
-        after = int(flat.searchsorted(at))
-        before, after = max(after - 1, 0), min(after, len(flat) - 1)
-        start_s, end_s = times_s[flat[before]], times_s[flat[after]]
+        after = int(cell_of_event.searchsorted(at))
+        before, after = max(after - 1, 0), min(after, len(cell_of_event) - 1)
+        start_s, end_s = times_s[cell_of_event[before]], times_s[cell_of_event[after]]
         if events[at] != PASS and times_s[at] not in (start_s, end_s):
             raise too_many(at)
         share = min(max((times_s[at] - start_s) / max(end_s - start_s, 1), 0), 1)

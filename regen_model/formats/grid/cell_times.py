@@ -71,6 +71,7 @@ def read_cell(text: str) -> tuple[int, Spelling]:
     if (time := parse_time(plain)) is not None:
         is_in_reach = int(time.hours) <= _MOST_HOURS
         return (round(time.time_s), _spelling(time)) if is_in_reach else (NO_TIME, Spelling.NONE)
+    # As in 0605 or 6.05½. The groups are the hours, the separator, the minutes and any quarter.
     if short := _SHORT.fullmatch(plain):
         spelling = Spelling.SHORT_DOTTED if short[2] == "." else Spelling.FOUR_DIGITS
         # 0.25 is left to be a fraction of a day.
@@ -95,6 +96,7 @@ def holds_time(text: str) -> bool:
 
 
 def _spelling(time: WrittenTime) -> Spelling:
+    """Return how a parsed time is written. It is AMBIGUOUS if it may be no time at all."""
     # 060500 may be a train number.
     if not time.separator:
         return Spelling.AMBIGUOUS
@@ -110,6 +112,7 @@ def _spelling(time: WrittenTime) -> Spelling:
 
 
 def _with_colon(text: str) -> str:
+    """Return a time written like 0605, 06 05 or 06.05 as 06:05, keeping any quarter after it."""
     return _SHORT.sub(r"\1:\3\4", text, count=1)
 
 
@@ -119,7 +122,11 @@ def is_slashed(text: str) -> bool:
 
 
 def shift_time_text(text: str, shift_s: int, *, is_passing: bool = False) -> str:
-    """Return a cell's time after a shift, spelt as before, with seconds if it now needs them."""
+    """Return a cell's time after a shift, spelt as before, with seconds if it now needs them.
+
+    The forms are tried in turn: 06/05, a marked passing time such as (06:05), a short form such as
+    0605 or 6.05, a fraction of a day, and an ordinary clock time.
+    """
     plain = tidy(text).strip("'")
     if is_slashed(plain):
         return shift_time_text(plain.replace("/", ":"), shift_s).replace(":", "/", 1)
@@ -128,6 +135,8 @@ def shift_time_text(text: str, shift_s: int, *, is_passing: bool = False) -> str
         inner = shift_time_text(marked["time"], shift_s)
         return f"{marked['before'] or ''}{inner}{marked['after'] or ''}"
     old = parse_time(plain)
+    # Group 1 is the hours and group 2 the separator. With hours of "0", as in 0.25, it is a
+    # fraction.
     if old is None and (short := _SHORT.fullmatch(plain)) and short[1] != "0":
         new = shift_time_text(_with_colon(plain), shift_s)
         return new.replace(":", ".") if short[2] == "." else new
@@ -139,6 +148,7 @@ def shift_time_text(text: str, shift_s: int, *, is_passing: bool = False) -> str
 
 
 def _spell_like(old: WrittenTime, new_s: int) -> str:
+    """Return the time `new_s` in the style of `old`: its date, separator, padding and am or pm."""
     hours, minutes, seconds = new_s // 3600, new_s // 60 % 60, new_s % 60
     zero_padded = len(old.hours) == 2
     am_pm = ""
@@ -158,6 +168,7 @@ def _spell_like(old: WrittenTime, new_s: int) -> str:
 
 def resembles_time(text: str) -> bool:
     """Return whether a text among times may be a mistyped one, and so is no mark."""
+    # A text of nothing but zeros, such as 0.00, is left to be a mark.
     return bool(_RESEMBLES_TIME.search(text) and text.strip("0.,"))
 
 

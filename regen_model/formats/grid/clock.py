@@ -26,7 +26,11 @@ _EARLY_MORNING_S = 4 * 3600
 
 
 def count_past_midnight(times_s: Numbers) -> Numbers:
-    """Return a train's times with 24 hours added from where they start again."""
+    """Return a train's times with 24 hours added after midnight, so 23:58, 00:02 ends at 24:02.
+
+    The times are in the order of travel. A step back of over 12 hours is taken to cross midnight,
+    and a step forward of over 12 hours to cross back.
+    """
     steps_s = np.diff(times_s)
     if steps_s.min() >= -HALF_DAY_S:
         return times_s
@@ -58,14 +62,20 @@ class TwelveHourClock:
     ) -> Numbers:
         """Return a train's times, which are in the order of travel, on the 24-hour clock.
 
-        A time with am or pm fixes the train's others. Failing that, the train's `own_half` says
-        when it starts. Failing that, it follows the train before, and the first has `title_half`.
-        So has the first after a title that names the other half of the day.
+        If one of its times has am or pm, the others are counted from that one. Otherwise
+        `own_half`, an "am" or "pm" marked on the train itself, says when it starts. Without that,
+        it is taken to follow the previous train in its direction.
+
+        `title_half` is the "am" or "pm" of the title over the train. It decides for the first
+        train, and for the first after the title changes. `runs_upwards` says that the train runs up
+        the list of stations, and `place` names its cell for an error.
         """
         if own_half is None and self.last_title_half and title_half != self.last_title_half:
             self.last_start_s.clear()
         self.last_title_half = title_half
         last_s = self.last_start_s.get(runs_upwards)
+        # A time is fixed if it can be read only one way: it has am or pm, or is too late for 12
+        # hours.
         is_fixed = np.isin(spellings, (Spelling.WITH_AM_PM, Spelling.WITH_P))
         is_fixed |= times_s >= TWELVE_HOUR_END_S
         if not self.is_known:
@@ -84,11 +94,18 @@ class TwelveHourClock:
 def _start_s(
     written_s: int, last_s: int | None, own_half: str | None, title_half: str | None
 ) -> int:
-    """Return the start of a train whose first time has no am or pm."""
+    """Return the start, on the 24-hour clock, of a train whose first time has no am or pm.
+
+    `written_s` is that time as written, and `last_s` the start of the train before, if any.
+    `own_half` is an "am" or "pm" marked on the train, and `title_half` one in the title over it.
+    The train's own mark decides, except within minutes of twelve o'clock. Failing that, the train
+    follows the one before, and failing that, the title decides.
+    """
     is_about_twelve = abs(apart_s(np.array(written_s), 0, HALF_DAY_S)) < _SHIFT_S
     half = own_half or title_half
     if last_s is not None and (own_half is None or is_about_twelve):
         earliest_s = last_s - _OUT_OF_ORDER_S
+        # The first time from `earliest_s` on at which a 12-hour clock shows the written time.
         following_s = earliest_s + (written_s - earliest_s) % HALF_DAY_S
         is_soon = following_s - last_s < _LEAP_BACK_S
         if following_s < _SERVICE_DAY_END_S and (own_half is None or is_soon):
@@ -102,7 +119,11 @@ def _start_s(
 
 
 def _refuse_unmarked(times_s: Numbers, last_s: int | None, place: str) -> None:
-    """Refuse times that go back as those of a 12-hour clock do, where nothing says am or pm."""
+    """Refuse times that go back as those of a 12-hour clock do, where nothing says am or pm.
+
+    That is so if the train's own times go back by about 12 hours, as from 12:58 to 1:02. It is also
+    so if the train starts many hours before `last_s`, the start of the train listed before it.
+    """
     steps_s = np.diff(times_s)
     goes_round = (abs(steps_s + HALF_DAY_S) < NEARBY_S).any()
     leaps_back = (
@@ -119,7 +140,10 @@ def may_be_afternoon(start_s: int, start_before_s: int) -> bool:
 
 
 def is_long_before(start_s: int, listed_before_s: list[int]) -> bool:
-    """Return whether a start is far earlier than all of several sorted starts listed before it."""
+    """Return whether a start is far earlier than all of several sorted starts listed before it.
+
+    `listed_before_s` is in rising order, so only its first need be compared.
+    """
     return len(listed_before_s) > 1 and listed_before_s[0] - start_s > _OUT_OF_ORDER_S
 
 

@@ -31,6 +31,7 @@ def coloured_workbook(sheets: list[SheetCells]) -> bytes:
     book = Workbook(write_only=True)
 
     def add_sheet(title: str, rows: list[list[tuple[str, Role | None]]]) -> None:
+        """Add a sheet from rows of cells, each a text and the role to colour it by, or None."""
         page = book.create_sheet(title)
         page.sheet_format.defaultColWidth = _COLUMN_WIDTH
         for row in rows:

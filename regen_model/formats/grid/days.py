@@ -37,6 +37,8 @@ def set_days(blocks: list[list[Train]], settings: InputSettings) -> None:
 
     A train's own code or remark comes first. Then come `input.blocks`, a title over the train, the
     title of a block before, and the worksheet's name.
+
+    Days are seven digits from Monday on, such as 1111100, and are blank where nothing names them.
     """
     if not blocks:
         return
@@ -52,6 +54,7 @@ def set_days(blocks: list[list[Train]], settings: InputSettings) -> None:
 
     @cache
     def title_days(titles: tuple[str, ...]) -> str | None:
+        """Return the days that the first such title names, or None if none names any."""
         texts = [text for text in titles if text not in legend_texts]
         # A text that `input.day_types` defines comes before one whose words name days.
         candidates = [_days_from_settings(text, settings) for text in texts]
@@ -64,6 +67,8 @@ def set_days(blocks: list[list[Train]], settings: InputSettings) -> None:
 
     codes = {train.labels.get("day", "") for trains in blocks for train in trains}
     _refuse_initials_of_days([train for trains in blocks for train in trains], legend, settings)
+    # Each block so far, with its last train's days from titles, and whether a title over it or over
+    # a block to its left gave them.
     earlier: list[tuple[Block, str | None, bool]] = []
     for trains in blocks:
         block = trains[0].block
@@ -82,12 +87,15 @@ def set_days(blocks: list[list[Train]], settings: InputSettings) -> None:
 def _inherited_days(
     block: Block, earlier: list[tuple[Block, str | None, bool]]
 ) -> tuple[str | None, bool]:
-    """Return the days of the block to the left if a title gave them, or else of the one above.
+    """Return the days that a block takes over from an earlier one, and whether that is beside it.
 
-    Also return whether it was the one to the left.
+    `earlier` has each earlier block with its days, and whether a title gave them. The last of them
+    is taken if it has such a title and stands beside this one. Otherwise it is the nearest block
+    above, or failing that the last.
     """
 
     def shares(other: Block, axis: int) -> bool:
+        """Return whether the blocks' times overlap in sheet rows (axis 0) or columns (axis 1)."""
         own, others = (
             each.cells(np.array(each.time_rows), np.array(each.time_columns))[axis]
             for each in (block, other)
@@ -106,6 +114,7 @@ def _remarks_on(train: Train, legend: dict[str, DayCode]) -> list[str]:
     """Return a train's remarks, with any days or code of days that follows its number."""
     remarks = list(train.remarks)
     if match := _AFTER_NUMBER.fullmatch(train.number):
+        # The groups are the four forms of suffix: `103 (SO)`, `103 SO`, `103*` and `103A`.
         suffix = match[1] or match[2] or match[3] or match[4]
         # Letters that are joined to a number are often part of it.
         if suffix in legend or (names_only_days(suffix) and not match[4]):
@@ -125,7 +134,13 @@ def _own_days(
     *,
     codes_vary: bool,
 ) -> str | None:
-    """Return the days that a train's own day code or remark names, or None if it has neither."""
+    """Return the days that a train's own day code or remark names, or None if it has neither.
+
+    Days are seven digits from Monday on, such as 1111100, and so can be compared as bits.
+    `others_days` are those that the train would otherwise have, as from a title. `legend` has the
+    codes that the sheet explains. A code that cannot be read is refused only if `codes_vary` among
+    the sheet's trains.
+    """
 
     def meaning_of(text: str) -> str:
         return legend[text].meaning if text in legend else text
@@ -181,7 +196,10 @@ def _unclear_remark_error(train: Train, remark: str) -> InputError:
 
 
 def _days_from_pattern(text: str) -> str | None:
-    """Return the days of a text that has one place for each day, or None for any other text."""
+    """Return the days of a text that has one place for each day, or None for any other text.
+
+    For example, MTWTF-- and YYYYYNN both give 1111100. A pattern with no running day gives None.
+    """
     if not _DAY_PATTERN.fullmatch(text):
         return None
     days = "".join("0" if place in "0N._-" else "1" for place in text)

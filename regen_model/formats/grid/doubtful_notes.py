@@ -54,7 +54,11 @@ class _Words:
 
 
 def doubt_notes(sheet: SheetCells, trains: list[Train], doubts: Doubts) -> None:
-    """Doubt the trains that were read from a sheet, if a note or a font says otherwise."""
+    """Doubt the trains that were read from a sheet, if a note or a font says otherwise.
+
+    A doubt stops the job until the user corrects or accepts it. Examples are `then every 10
+    minutes`, a train marked as cancelled, and a time that is struck through.
+    """
     cells = _visible_words(sheet)
     for area in _areas_of_one_timetable(sheet, trains):
         labels = _Words(sheet, cells & area & (sheet.roles != Role.STATION))
@@ -84,6 +88,7 @@ def doubt_notes(sheet: SheetCells, trains: list[Train], doubts: Doubts) -> None:
             "names the days of a train, but is not among its labels. Put them in its remarks",
         ),
     ]
+    # Only a CSV file's worksheet has no title.
     if not sheet.worksheet.title:
         cell = words.find(lambda text: bold_half_day(text) or says_italics_pass(text))
         causes.append((cell, "refers to a font, and a CSV file has none. Give regen the workbook"))
@@ -102,7 +107,10 @@ def _visible_words(sheet: SheetCells) -> Mask:
 
 
 def _areas_of_one_timetable(sheet: SheetCells, trains: list[Train]) -> Iterator[Mask]:
-    """Yield the cells of each stated block, or else those of the whole sheet."""
+    """Yield the cells of each stated block, or else those of the whole sheet.
+
+    A stated block is one that `input.blocks` gives. Each area is a mask over the whole sheet.
+    """
     for block in {id(train.block.stated): train.block for train in trains}.values():
         area = np.full(sheet.roles.shape, not block.stated)
         area[block.cells(*np.indices(block.texts.shape))] = True
@@ -110,6 +118,7 @@ def _areas_of_one_timetable(sheet: SheetCells, trains: list[Train]) -> Iterator[
 
 
 def _doubt_two_versions(sheet: SheetCells, words: _Words, doubts: Doubts) -> None:
+    """Doubt a sheet whose `words` name an old and a new version, as Current and Proposed do."""
     old, new = words.find(_OLD_VERSION.fullmatch), words.find(_NEW_VERSION.fullmatch)
     if old and new:
         doubts.raise_or_warn(

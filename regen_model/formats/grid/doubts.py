@@ -69,6 +69,7 @@ def doubt_paired_rows(trains: list[Train], doubts: Doubts) -> None:
         calls, block = train.calls, train.block
         if id(block) not in unmarked:
             continue
+        # Skip a train whose arrival (column 0) equals its departure (column 1) at either end.
         if (calls.times_s[[0, -1], 0] == calls.times_s[[0, -1], 1]).any():
             continue
         # The rows of the first call's two times, and then those of the last call's.
@@ -93,6 +94,7 @@ def _has_known_marks(block: Block) -> bool:
 
 
 def _with_the_same_times(trains: list[Train]) -> list[tuple[Train, Train]]:
+    """Return the pairs of trains that have the same ends, route and times, and share a day."""
     alike = defaultdict(list)
     for train in trains:
         ends = train.origin, train.destination
@@ -105,12 +107,23 @@ def _place_in_file(train: Train) -> str:
 
 
 def _share_a_day(first: Train, second: Train) -> bool:
+    """Return whether two trains run on a common day of the week.
+
+    Days are seven binary digits from Monday on, such as 1111100. Unknown days count as daily.
+    """
     return bool(int(first.days or DAILY, 2) & int(second.days or DAILY, 2))
 
 
 def _returning_numbers(trains: list[Train]) -> list[tuple[Train, Train]]:
+    """Return the pairs of successive trains with one number that are unlikely to be one train set.
+
+    Only trains of one route, on one day of the week and with a station in common are paired. The
+    result is the pairs that are under way at once. Failing those, it is the pairs whose second
+    train does not start where the first ended, but only if most pairs are like that.
+    """
     workings = defaultdict(list)
     for train in sorted(trains, key=lambda train: train.start_s):
+        # Days are seven digits from Monday on, with 1 for a day on which the train runs.
         for day, runs in enumerate(train.days or DAILY):
             if train.number and runs == "1":
                 workings[train.number, train.labels.get("route"), day].append(train)
@@ -130,12 +143,14 @@ def _returning_numbers(trains: list[Train]) -> list[tuple[Train, Train]]:
 
 def _overlapping_blocks(trains: list[Train]) -> list[tuple[Train, Train]]:
     """Return the first trains of each two blocks that serve the same ends in the same hours."""
+    # By origin and destination, and then by block and days: the trains.
     by_ends: dict[tuple[str, str], dict[tuple[int, str], list[Train]]] = defaultdict(dict)
     for train in trains:
         sections = by_ends[train.origin, train.destination]
         sections.setdefault((id(train.block), train.days), []).append(train)
     pairs = []
     for sections in by_ends.values():
+        # For each such section: its first train, and its earliest and latest start.
         spans = [
             (own[0], min(t.start_s for t in own), max(t.start_s for t in own))
             for own in sections.values()

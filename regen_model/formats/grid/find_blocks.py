@@ -26,6 +26,11 @@ def find_blocks(sheet: SheetCells) -> Iterator[Block]:
 
 
 def _cut(block: Block) -> Iterator[Block]:
+    """Yield the parts of an area, cut at each header that stands between times.
+
+    It is cut between rows if possible, and otherwise between columns. Each part is then cut again
+    in the same way. A part with fewer than two times is dropped.
+    """
     block = set_aside_durations_both_ways(block)
     if block.has_time.sum() < 2:
         return
@@ -41,6 +46,7 @@ def _cut(block: Block) -> Iterator[Block]:
 def _header_tops(block: Block) -> list[int]:
     """Return the rows where a new block starts, because a header lies between two rows of times."""
     tops: list[int] = []
+    # The current block's top row and its first row of times. The rows between them are its `head`.
     top, first = 0, block.time_rows[0]
     for above, below in pairwise(block.time_rows):
         if below == above + 1:
@@ -59,12 +65,17 @@ def _header_tops(block: Block) -> list[int]:
 
 
 def _lists_stations_again(block: Block, above: range, below: int) -> bool:
-    """Return whether the names at the left start again at `below`, after a blank row or a title."""
+    """Return whether the names at the left start again at `below`, after a blank row or a title.
+
+    `above` is the rows of times so far, and `below` the next row of times. The names start again if
+    those above form a list of stations, and the first two names below are both in it.
+    """
     gap = block.texts[above.stop : below] != ""
     left = block.time_columns[0]
     if left == 0 or (gap[:, left:].sum(axis=1) > 1).all():
         return False
     column = int((block.texts[above.start, :left] != "").argmax())
+    # The names above and below, with a name that fills successive rows counted once.
     earlier, later = (
         [name for name, _ in groupby(filter(None, block.texts[rows, column]))]
         for rows in (slice(above.start, above.stop), slice(below, below + _SAMPLE_ROWS))
@@ -75,17 +86,23 @@ def _lists_stations_again(block: Block, above: range, below: int) -> bool:
 
 
 def _is_header(block: Block, row: int, columns: Numbers, head: range) -> bool:
-    """Return whether a row names new trains or stations. `head` has the header rows above."""
+    """Return whether a row between two rows of times is the header of a new block.
+
+    A header names new trains or stations, unlike a row of platforms or remarks. `columns` are those
+    that have times just below the row, and `head` is the header rows of the block above.
+    """
     cells = block.texts[row, columns].tolist()
     labels = set(block.texts[row, : columns[0]]) - {""}
     kinds = set(map(label_kind, labels))
-    heads = [block.texts[r] for r in head if (block.texts[r, block.time_columns] != "").sum() > 1]
+    earlier_headers = [
+        block.texts[r] for r in head if (block.texts[r, block.time_columns] != "").sum() > 1
+    ]
     # With no header above it, a row of names serves the times on both sides.
-    if not any(cells) or (not heads and "train" not in kinds):
+    if not any(cells) or (not earlier_headers and "train" not in kinds):
         return False
     names = {text for text in set(cells) if _may_be_a_name(text)}
     is_labelled = "train" in kinds or any(
-        2 * len(names.intersection(above)) > len(names) > 2 for above in heads
+        2 * len(names.intersection(above)) > len(names) > 2 for above in earlier_headers
     )
     # Origins and destinations head a block only beside its stations or its train numbers.
     if kinds & {"skip", "remarks", "next"} and "train" not in kinds:
@@ -99,18 +116,23 @@ def _is_header(block: Block, row: int, columns: Numbers, head: range) -> bool:
     if not are_numbers or not _times_go_on(block.times_s[head.stop : row], block.times_s[row:]):
         return True
     # Numbers among the times of the same trains are platforms, or the trains' own again.
-    if any(above[columns].tolist() == cells for above in heads):
+    if any(above[columns].tolist() == cells for above in earlier_headers):
         return False
-    return is_labelled or any(labels.intersection(above[: columns[0]]) for above in heads)
+    return is_labelled or any(labels.intersection(above[: columns[0]]) for above in earlier_headers)
 
 
 def _may_be_a_name(text: str) -> bool:
+    """Return whether a text could name a train or a station: it is no time, day, mark or event."""
     says_when = half_day_of(text) or names_only_days(text) or looks_like_time(text)
     return not (says_when or is_mark(text) or event_of(text))
 
 
 def _times_go_on(above_s: Numbers, below_s: Numbers) -> bool:
-    """Return whether, in most columns, the first time below follows the last time above."""
+    """Return whether, in most columns, the first time below follows the last time above.
+
+    It follows if the two are within NEARBY_S, so that they may be one train's. Cells with no time
+    hold -1. The answer is True if no column has times on both sides.
+    """
     is_both = (above_s > 0).any(axis=0) & (below_s > 0).any(axis=0)
     if not is_both.any():
         return True
@@ -122,7 +144,12 @@ def _times_go_on(above_s: Numbers, below_s: Numbers) -> bool:
 
 
 def _end_of_footer(block: Block, head: range, above: int, header: int) -> int:
-    """Return the first row after `above` that is not a footer, such as one of next workings."""
+    """Return the row at which the lower of two blocks starts, after the upper one's footer.
+
+    `head` is the upper block's header rows, `above` its last row of times, and `header` the lower
+    block's header row. A row between them is a footer if it has a footer's label, such as that of
+    next workings, or has values and a blank row below it. A row with a label from `head` never is.
+    """
     left = block.time_columns[0]
 
     def labels_of(rows: range) -> set[str]:
@@ -158,9 +185,15 @@ def cut_where_stations_restart(block: Block, settings: InputSettings) -> Iterato
 
 
 def _first_restart(block: Block, settings: InputSettings) -> tuple[int, int] | None:
-    """Return the last row of times of the first part and the first of the next, or None."""
+    """Find where a block's list of stations first starts again, as for the return direction.
+
+    Return the last row of times before that place and the first after it, or None. The list starts
+    again where it turns back at a terminal, where it repeats a pair of neighbouring stations, or
+    where the times leap across a blank row.
+    """
     names = station_names(block, settings)
     stops = [(name, list(rows)) for name, rows in groupby(block.time_rows, names.get)]
+    # For each pair of successive stations so far, the rows of the first of the two.
     runs_seen: dict[tuple[str | None, str | None], list[int]] = {}
     for at in range(1, len(stops) - 1):
         (before, rows_before), (name, rows), (after, rows_after) = stops[at - 1 : at + 2]
@@ -179,6 +212,7 @@ def _first_restart(block: Block, settings: InputSettings) -> tuple[int, int] | N
         if not earlier:
             is_new = not goes_on and not (block.texts[above + 1 : below] != "").any(axis=1).all()
         else:
+            # The trains that have times at both listings of this pair of stations.
             twice = block.has_time[earlier].any(axis=0) & block.has_time[rows_after].any(axis=0)
             is_new = has_gap or (bool(twice.any()) and not goes_on)
         if is_new:
@@ -234,6 +268,7 @@ def borrow_labels(block: Block, before: Block, settings: InputSettings) -> Block
     names, names_before = station_names(block, settings), station_names(before, settings)
     if any(names.get(row) != names_before.get(row) for row in block.time_rows):
         return block
+    # The columns left of its times, or those that it borrowed in its turn.
     labels = before.columns[: before.borrowed or before.time_columns[0]]
     if (replace(block, columns=labels).times_s != NO_TIME).any():
         return block

@@ -12,7 +12,12 @@ from regen_model.formats.grid.sheet_cells import Mask, SheetCells
 
 
 def choose_clock(block: Block, header: Header, passing: Mask) -> TwelveHourClock | None:
-    """Return a reader for the 12-hour clock, or None if the block has the 24-hour clock."""
+    """Return a reader for the 12-hour clock, or None if the block has the 24-hour clock.
+
+    If all the times would fit either clock and nothing says am or pm, the reader's `is_known` is
+    False. It then leaves the times as written, and refuses any that go back as a 12-hour clock
+    does. `passing` flags the passing times, which are ignored here.
+    """
     stated = block.stated.clock if block.stated else None
     if stated == "24h":
         return None
@@ -52,6 +57,8 @@ def title_half(block: Block, header: Header, column: int) -> str | None:
     """Return "am" or "pm" if the settings, or the nearest mark or title before a train, say so."""
     if block.stated and block.stated.clock:
         return block.stated.clock
+    # The header's am and pm marks, from this train's column leftwards. Its own mark comes first,
+    # then its titles, and then the nearest mark to its left.
     marks = header.labels.get("half_day", [])[column::-1]
     halves = (*map(half_day_of, marks[:1]), *map(half_day_in_title, header.titles[column]))
     return next(filter(None, halves), None) or next(filter(None, map(half_day_of, marks)), None)

@@ -55,6 +55,8 @@ def read_header(block: Block, stations: set[str], settings: InputSettings) -> He
     if stated:
         header.rows["train"] = block.position(*parse_cell(stated))[0]
     ticked = _rows_of_ticked_days(block)
+    # First sort the rows. One of a known kind goes into `header`. An `unlabelled` one has texts for
+    # half the trains or more, but no known label. The `others` may be titles or remarks.
     unlabelled, others, remark_rows = [], [], []
     for row in (*range(first), *range(last + 1, len(block.rows))):
         given = [text for text in block.texts[row, columns] if text]
@@ -106,10 +108,12 @@ def read_header(block: Block, stations: set[str], settings: InputSettings) -> He
         if row > title_end or row in unlabelled or _marks_single_trains(block, row):
             spread = _spread_labels(block, row)
             header.remarks.append([each if each not in stations else "" for each in spread])
+    # The rows above the train numbers that label no train are titles.
     single = {row for row in others if row in unlabelled or _marks_single_trains(block, row)}
     not_titles = {*header.rows.values(), *single, *ticked, *remark_rows}
     title_rows = [row for row in range(title_end) if row not in not_titles]
     header.titles = _find_titles(block, title_rows)
+    # Read the texts of each row whose kind is now known, and note where they came from.
     for kind, row in sorted(header.rows.items(), key=lambda item: item[1]):
         header.labels[kind] = (
             block.texts[row].tolist() if kind == "train" else _spread_labels(block, row)
@@ -123,6 +127,7 @@ def read_header(block: Block, stations: set[str], settings: InputSettings) -> He
             header.notes.append(
                 f"{note} (no label; input.header_rows)" if kind in guessed else note
             )
+    # Where rows tick the days, a train's day code becomes the headings of its ticked rows.
     if ticked:
         codes = header.labels.get("day") or [""] * len(block.columns)
         header.labels["day"] = [
@@ -151,6 +156,7 @@ def _rows_of_ticked_days(block: Block) -> dict[int, str]:
     headings = [
         next(filter(None, block.texts[row, : block.time_columns[0]][::-1]), "") for row in rows
     ]
+    # Seven successive headings such as M, T, W, T, F, S, S are a week, and get the days' names.
     initials = "".join(text[0].upper() if 0 < len(text) < 4 else " " for text in headings)
     for week in _WEEK_INITIALS:
         if (at := initials.find(week)) >= 0:
@@ -167,16 +173,24 @@ def _rows_of_ticked_days(block: Block) -> dict[int, str]:
 
 
 def _are_half_day_letters(texts: list[str]) -> bool:
-    """Return whether a row has A for some trains and then P. If they alternate, they are events."""
+    """Return whether a row has A for some trains and then P. If they alternate, they are events.
+
+    In the first case the letters mean am and pm. In the second they mark arrivals and departures.
+    """
     halves = [half for half, _ in groupby(map(_HALF_DAY_LETTERS.get, texts))]
     return len(texts) > len(halves) and halves in (["am", "pm"], ["am", "pm", "am"])
 
 
 def _label_of(block: Block, row: int) -> str | None:
-    """Return the kind of a row by its label. The label nearest to the times counts."""
+    """Return the kind of a row by its label. The label nearest to the times counts.
+
+    The kind is one such as "train" or "route", and None if no label left of the times is known.
+    """
     for column in reversed(range(block.time_columns[0])):
         text = block.texts[row, column]
         kind = label_kind(text)
+        # In a transposed block this column is a row of the sheet. Several words alone there are a
+        # title.
         is_title = block.is_transposed and " " in text and (block.texts[:, column] != "").sum() == 1
         if kind not in (None, "station") and not is_title:
             return kind
@@ -197,7 +211,12 @@ def _holds_figures(block: Block, row: int) -> bool:
 
 
 def _marks_single_trains(block: Block, row: int) -> bool:
-    """Return whether a row above the train numbers has days for some trains, not for sections."""
+    """Return whether a row names the days of individual trains, and is not a row of titles.
+
+    A title's days hold for a whole section of trains. The row is for individual trains if it has a
+    short code in capitals, such as SO. So it is if several unmerged cells name days, and either one
+    of them recurs or no days stand at the row's left end.
+    """
     texts = [text for text in block.texts[row, block.time_columns] if names_only_days(text)]
     if any(len(text) <= len("SSuX") and text.isupper() for text in texts):
         return True
@@ -240,6 +259,7 @@ def _guess_unlabelled_rows(
         else:
             undecided.append(row)
     if undecided and "train" not in header.rows:
+        # Take the row with most different values, or the last row if none has more than one.
         variety = [len(set(values[row])) for row in undecided]
         at = variety.index(max(variety)) if max(variety) > 1 else len(undecided) - 1
         given = values[undecided[at]]
@@ -272,6 +292,7 @@ def _find_titles(block: Block, title_rows: list[int]) -> dict[int, list[str]]:
         texts = block.texts[is_filled[:, at], at].tolist()
         for column in columns:
             if column > at:
+                # Inserted at the front, since a later title is nearer to the train.
                 titles[column][:0] = texts
     for row in title_rows:
         if block.is_transposed:
@@ -279,6 +300,7 @@ def _find_titles(block: Block, title_rows: list[int]) -> dict[int, list[str]]:
         else:
             places = np.flatnonzero(is_filled[row]).tolist()
         with_days = [at for at in places if parse_weekdays(block.texts[row, at])]
+        # Each train takes the nearest title with days at or left of its column, or else the first.
         if len(with_days) > 1 or (block.is_transposed and with_days):
             for column in columns:
                 at = max((at for at in with_days if at <= column), default=with_days[0])

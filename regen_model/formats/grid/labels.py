@@ -74,6 +74,7 @@ def split_event(label: str) -> tuple[str, str | None]:
     if rest and _key(first) in _EVENT_PREFIXES:
         return rest, event_of(first)
     name, _, last = label.rpartition(" ")
+    # A last word of one or two letters is an event only in these lower-case forms.
     event = event_of(last) if len(last) > 2 or last in ("a", "d", "an", "ab") else None
     if not name or not event or (event == "pass" and last not in ("pass", "(pass)", "(Pass)")):
         return label, None
@@ -113,7 +114,10 @@ def heads_other_times(text: str) -> bool:
 
 
 def is_mark(text: str) -> bool:
-    """Return whether a text is a sign for passing or a track's name, and so heads no column."""
+    """Return whether a text is a mere mark, such as a dash, a track's letter or the word `pass`.
+
+    Any text without two letters or digits in a row is one. A mark names no train or station.
+    """
     return not re.search(r"\w\w", text) or _key(text) == "closed" or event_of(text) == "pass"
 
 

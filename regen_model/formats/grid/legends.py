@@ -44,6 +44,7 @@ def apply_font_legends(sheet: SheetCells) -> None:
     """Give a sheet's bold and italic times the meaning that its notes state."""
     worksheet, has_time = sheet.worksheet, sheet.times_s != NO_TIME
     # A CSV file has no fonts, so such a note is left to be doubted.
+    # Only a CSV file's worksheet has no title.
     if not worksheet.title:
         return
     words = sheet.distinct_words()
@@ -65,7 +66,10 @@ def day_codes(sheet: SheetCells) -> dict[str, DayCode]:
         for entry in text.split(";"):
             match = _CODE_AND_MEANING.fullmatch(entry.strip())
             if match and parse_weekdays(match[4]):
+                # Groups 1 to 3 are the ways to write the code: `A =`, `(a)` and `*`. Group 4 is its
+                # meaning.
                 codes[match[1] or match[2] or match[3]] = DayCode(match[4], text)
+    # A legend may also have the code and its meaning in two cells, alone in their row.
     is_filled = sheet.texts != ""
     for row in np.flatnonzero(is_filled.sum(axis=1) == 2):
         code, meaning = texts = sheet.texts[row, is_filled[row]].tolist()

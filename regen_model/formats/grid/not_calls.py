@@ -26,10 +26,13 @@ def set_aside_durations_both_ways(block: Block) -> Block:
 def set_aside_durations(block: Block, *, rows_are_stations: bool = False) -> Block:
     """Return the block without its rows of unlabelled durations, such as run times.
 
-    Such a row holds only short figures, far from the times above and below it. Unless the rows
-    are known to be stations, it must also be unlike a train after midnight.
+    A run time of 0:02 looks like a time just after midnight. A row is taken for durations if it
+    holds only such short figures, and they are all equal or far from the times above and below. In
+    the second case, unless the rows are known to be stations, the row must also be unlike a train
+    that runs after midnight.
     """
     times_s = block.times_s
+    # This leaves out both 00:00 and the cells with no time, which hold -1.
     is_positive = times_s > 0
     durations = np.zeros(times_s.shape, bool)
     for row in np.flatnonzero(is_positive.any(axis=1) & (times_s < SHORT_S).all(axis=1)).tolist():
@@ -38,12 +41,14 @@ def set_aside_durations(block: Block, *, rows_are_stations: bool = False) -> Blo
             durations[row] = True
             continue
         others_s = np.delete(times_s[:, columns], row, axis=0)
+        # Whether the other times in those columns are near midnight, or far from it.
         is_near = (others_s > 0) & (abs(apart_s(others_s, 0)) < SHORT_S)
         is_far = (others_s > 0) & ~is_near
         # A train of the night has all its times near midnight.
         in_daytime = is_far.any(axis=0) | ~is_near.any(axis=0)
         if 2 * in_daytime.sum() <= len(columns) or _continues(block, row, columns):
             continue
+        # A lone row of figures, among more names than figures, has run times between stations.
         words = [t for t in block.texts[row][~block.has_time[row]] if not is_mark(t)]
         is_between_names = not (others_s > 0).any() and len(set(words)) > len(columns) + 1
         # Durations may stand between the times of a train at one o'clock.
@@ -56,7 +61,10 @@ def set_aside_durations(block: Block, *, rows_are_stations: bool = False) -> Blo
 
 
 def _continues(block: Block, row: int, columns: Numbers) -> bool:
-    """Return whether most of a row's figures follow on from, or lead to, a time next to them."""
+    """Return whether most of a row's figures are close to the nearest time above or below them.
+
+    They are then times of the same trains, and not durations. `columns` are those of the figures.
+    """
     # Several trains are not at one station within a minute, so these figures repeat a duration.
     if len(columns) > 1 and np.ptp(block.times_s[row, columns]) < _LEAST_SPREAD_S:
         return False
@@ -64,6 +72,7 @@ def _continues(block: Block, row: int, columns: Numbers) -> bool:
     for column in columns.tolist():
         line_s = block.times_s[:, column]
         above_s, below_s = line_s[:row], line_s[row + 1 :]
+        # The nearest time above and the nearest below, if any. A cell with no time holds -1.
         beside_s = np.r_[above_s[above_s > 0][-1:], below_s[below_s > 0][:1]]
         count += bool((abs(apart_s(beside_s, line_s[row])) < _LONGEST_RUN_S).any())
     return 2 * count > len(columns)
@@ -73,6 +82,7 @@ def _is_unlike_a_train(figures_s: Numbers) -> bool:
     """Return whether figures go up and down, or hardly change, where a train's times move on."""
     steps_s = np.diff(figures_s)
     net_s = abs(steps_s.sum())
+    # Either the net change is under a third of all the ups and downs, or the mean step is tiny.
     return bool(3 * net_s < abs(steps_s).sum() or net_s < _LEAST_STEP_S * len(steps_s))
 
 
@@ -88,20 +98,26 @@ def set_aside_hidden(block: Block, settings: InputSettings) -> tuple[Block, int,
     """Return the block without what is hidden and not to be read.
 
     Also return how many of its trains, and of its rows of stations, are hidden.
+
+    Hidden trains are left out unless `input.hidden` is "read". Hidden rows of stations are left out
+    only if it is "skip".
     """
     worksheet = block.sheet.worksheet
     down, across = worksheet.hidden_rows, worksheet.hidden_columns
     if block.is_transposed:
         down, across = across, down
-    in_row = block.has_time & np.isin(block.rows, list(down))[:, None]
-    in_column = np.isin(block.columns, list(across))
-    trains = block.has_time.any(axis=0) & (in_column | ~(block.has_time & ~in_row).any(axis=0))
-    station_rows = (in_row & ~trains).any(axis=1)
+    in_hidden_row = block.has_time & np.isin(block.rows, list(down))[:, None]
+    in_hidden_column = np.isin(block.columns, list(across))
+    # A train is hidden if its column is, or if all its times are in hidden rows.
+    is_hidden_train = block.has_time.any(axis=0) & (
+        in_hidden_column | ~(block.has_time & ~in_hidden_row).any(axis=0)
+    )
+    station_rows = (in_hidden_row & ~is_hidden_train).any(axis=1)
     if settings.hidden != "read":
-        block = block.set_aside(trains & block.has_time, Role.LEFT_OUT)
+        block = block.set_aside(is_hidden_train & block.has_time, Role.LEFT_OUT)
     if settings.hidden == "skip":
-        block = block.set_aside(in_row, Role.LEFT_OUT)
-    return block, int(trains.sum()), int(station_rows.sum())
+        block = block.set_aside(in_hidden_row, Role.LEFT_OUT)
+    return block, int(is_hidden_train.sum()), int(station_rows.sum())
 
 
 def set_aside_zeros(block: Block, doubts: Doubts) -> Block:
@@ -120,6 +136,8 @@ def set_aside_zeros(block: Block, doubts: Doubts) -> Block:
     no_call = zeros & ~_fit_as_midnight(block, zeros, _LONGEST_RUN_S)
     if not no_call.any():
         return block
+    # Each train's longest step between two times. A zero is kept as midnight only if it lies within
+    # the longest of all these from a time beside it.
     steps_s = [
         abs(apart_s(given_s[:-1], given_s[1:], HALF_DAY_S)).max()
         for line_s in block.times_s.T
@@ -137,10 +155,16 @@ def set_aside_zeros(block: Block, doubts: Doubts) -> Block:
 
 
 def _fit_as_midnight(block: Block, zeros: Mask, within_s: int) -> Mask:
-    """Return the zeros that keep their train's times in order, and are this near to them."""
+    """Return which of the `zeros`, the cells that read 00:00, could be a real time of midnight.
+
+    Such a zero keeps its train's times in order, and is at most `within_s` from the time above or
+    below it.
+    """
     fitting = np.zeros_like(zeros)
     for row, column in np.argwhere(zeros).tolist():
         line_s = block.times_s[:, column]
+        # How long before midnight the train's other times are, the nearest cell first. A time after
+        # midnight is negative, so the sign changes at a true midnight.
         above_s = apart_s(line_s[:row][line_s[:row] > 0], 0)[::-1]
         below_s = apart_s(line_s[row + 1 :][line_s[row + 1 :] > 0], 0)
         beside_s = np.r_[above_s[:1], below_s[:1]]
@@ -150,6 +174,7 @@ def _fit_as_midnight(block: Block, zeros: Mask, within_s: int) -> Mask:
                 above_s[:2].min() < 0 < below_s[:2].max()
             )
         else:
+            # At an end of the trip, the other times must lead away from midnight.
             away_s = abs(np.r_[above_s, below_s])
             is_in_order = len(away_s) > 0 and away_s[0] <= away_s[-1]
         fitting[row, column] = is_in_order and abs(beside_s).min() <= within_s

@@ -17,7 +17,11 @@ _LEAST_LEAD = 0.25
 
 
 def orient_stations_down(block: Block, settings: InputSettings) -> Block:
-    """Return the block, transposed if need be, with its stations down and its trains across."""
+    """Return the block, transposed if need be, with its stations down and its trains across.
+
+    Unless the settings give the layout, the labels left of the times and those above them are each
+    scored for how much they look like stations. A near tie is refused.
+    """
     if layout := (block.stated and block.stated.layout) or settings.layout:
         return block.transpose() if layout == "trains_down" else block
     rows, columns = block.time_rows, block.time_columns
@@ -42,7 +46,11 @@ def orient_stations_down(block: Block, settings: InputSettings) -> Block:
 
 
 def _without_ends(lines: list[list[str]], crossing: list[list[str]]) -> list[list[str]]:
-    """Blank each line that only names some stations of a crossing line, as origins do."""
+    """Return the `lines` of labels, with those blanked that only give origins or destinations.
+
+    A line is a row or a column, and `crossing` has those that run the other way. A line that holds
+    only some of a crossing line's names could otherwise be taken for the list of stations.
+    """
     listed = [set(line) - {""} for line in crossing]
     return [
         [""] * len(line) if any(set(line) - {""} < names for names in listed) else line
@@ -91,8 +99,10 @@ def _station_score(
 
 
 def _is_like_a_name(key: str) -> bool:
+    """Return whether a text could name a station: it starts with a letter and has few digits."""
     return key[:1].isalpha() and sum(map(str.isdigit, key)) < 3
 
 
 def _is_like_a_train_number(text: str) -> bool:
+    """Return whether a text has a digit, and is neither a decimal such as 1.2 nor a lone 0."""
     return any(map(str.isdigit, text)) and not _LIKE_A_DISTANCE.fullmatch(text)

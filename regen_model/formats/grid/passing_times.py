@@ -20,6 +20,7 @@ def passing_cells(block: Block, lists: dict[int, StationList]) -> Mask:
     if with_p.any():
         # A `p` means passing if it only ever stands between a train's times that have none.
         plain = block.has_time & np.isin(block.spellings, (Spelling.PLAIN, Spelling.DOTTED))
+        # Whether a cell has a plain time both above and below it in its column.
         is_between = (plain.cumsum(axis=0) > 0) & (plain[::-1].cumsum(axis=0)[::-1] > 0)
         if is_between[with_p].all():
             passing |= with_p
@@ -46,6 +47,8 @@ def _third_rows_of_lone_times(has_time: Mask, listed: StationList) -> Iterator[i
     is_used = has_time.any(axis=1) & (listed.stop_of_row >= 0)
     for stop in np.flatnonzero(np.bincount(listed.stop_of_row[is_used]) == 3).tolist():
         rows = np.flatnonzero(is_used & (listed.stop_of_row == stop))
+        # For each train: how many of the three rows it has a time in, and whether it has times both
+        # above and below this stop.
         counts = has_time[rows].sum(axis=0)
         runs_through = has_time[: rows[0]].any(axis=0) & has_time[rows[-1] + 1 :].any(axis=0)
         for row in rows.tolist():

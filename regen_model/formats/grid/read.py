@@ -54,7 +54,11 @@ class GridReading:
 
     @contextmanager
     def offering_setting(self) -> Iterator[None]:
-        """End any refusal within the block with `[[input.blocks]]` for the blocks found."""
+        """Add a suggested `[[input.blocks]]` setting to any InputError raised in the `with` body.
+
+        The suggestion describes the blocks of times found so far, for the user to correct. It is
+        left out if the settings already state them all.
+        """
         try:
             yield
         except InputError as error:
@@ -91,6 +95,7 @@ def build_call_table(
     calls = calls or _read_grids(file, chosen, settings, reading)
     if calls is None:
         return None
+    # The last axis of `cells` is the sheet, row and column of each time.
     used = set(np.unique(calls.cells[:, :, 0]).tolist())
     if unused := [title for number, title in enumerate(titles) if number not in used]:
         message = f"no trains were read from the sheets {format_list(unused)} (input.sheets)"
@@ -137,7 +142,12 @@ def _read_grids(
 
 
 def _lay_out(sheet: SheetCells, settings: InputSettings, reading: GridReading) -> list[Block]:
-    """Return a worksheet's blocks with their stations down, and add them to `reading`."""
+    """Return a worksheet's blocks with their stations down, and add them to `reading`.
+
+    A block is one list of stations with its trains. Each is cleared of durations, and cut
+    where its stations start again. `reading.blocks` is kept up to date at each step, so that an
+    error can show the layout as far as it was found.
+    """
     found = stated_blocks(sheet, settings) or list(find_blocks(sheet))
     earlier = list(reading.blocks)
     blocks: list[Block] = []
@@ -164,7 +174,8 @@ def _read_sheet(
     findings: list[Finding],
 ) -> list[Train]:
     """Return the trains of one worksheet's blocks, and add to `findings` how each was read."""
-    read: list[tuple[list[Train], list[str]]] = []
+    # For each block that has trains: its `own` trains, and notes on how they were read.
+    trains_and_notes: list[tuple[list[Train], list[str]]] = []
     for whole in blocks:
         block, hidden_trains, hidden_rows = set_aside_hidden(replace(whole), settings)
         if hidden_trains or hidden_rows:
@@ -173,12 +184,12 @@ def _read_sheet(
         if len(block.time_rows) > 1:
             own, notes = read_trains(block, settings)
             if own:
-                read.append((own, notes))
-    set_days([own for own, _ in read], settings)
-    trains = [train for own, _ in read for train in own]
+                trains_and_notes.append((own, notes))
+    set_days([own for own, _ in trains_and_notes], settings)
+    trains = [train for own, _ in trains_and_notes for train in own]
     refuse_unmarked_afternoons(trains)
     late = move_late_trains_past_midnight(trains)
-    for own, notes in read:
+    for own, notes in trains_and_notes:
         block = own[0].block
         if count := sum(train.block is block for train in late):
             notes.append(f"{format_count(count, 'train')} at the end taken to start after midnight")
@@ -202,6 +213,7 @@ def _read_sheet(
 
 
 def _survey_block(trains: list[Train]) -> BlockSurvey:
+    """Return a summary of one block for the user: where it is, its direction, days and size."""
     block = trains[0].block
     longest = max(trains, key=lambda train: len(train.calls.stops))
     direction = f"{longest.origin} to {longest.destination}"
@@ -221,6 +233,7 @@ def _survey_block(trains: list[Train]) -> BlockSurvey:
 
 
 def _warn_of_hidden(block: Block, trains: int, rows: int, settings: InputSettings) -> Finding:
+    """Return a warning that counts a block's hidden trains and rows, and says if they were read."""
     parts = []
     if trains:
         done = "read" if settings.hidden == "read" else "left out"
@@ -237,6 +250,8 @@ def _warn_of_hidden(block: Block, trains: int, rows: int, settings: InputSetting
 
 def _note_times_set_aside(sheet: SheetCells) -> Iterator[Finding]:
     """Yield a finding for each way in which a sheet's times were explained but not used."""
+    # The roles from LABEL on are those of cells that were set aside: labels, distances, durations
+    # and what was left out. Keep those that have a colon and spell a time.
     is_time = np.array([":" in text for text in sheet.texts[sheet.roles >= Role.LABEL]], bool)
     cells = np.argwhere(sheet.roles >= Role.LABEL)[is_time]
     cells = cells[sheet.spelt_s[tuple(cells.T)] != NO_TIME]

@@ -73,7 +73,13 @@ class SheetCells:
 def read_sheet_cells(
     file: str, number: int, worksheet: Worksheet, marks: tuple[str, ...]
 ) -> SheetCells:
-    """Return a worksheet's cells. A text among the `marks` is never a time."""
+    """Return a worksheet's cells. A text among the `marks` is never a time.
+
+    Each cell gets its text, and the time that it spells if any. Figures that are only sometimes
+    times, such as 6.05, count where the cells around them are times. Headed durations and
+    distances, and the time of printing, do not count. `number` is the worksheet's position in its
+    file.
+    """
     width = max(map(_used_width, worksheet.rows), default=0)
     shape = len(worksheet.rows), width
     size_limits.enforce(file, shape[0] * width, size_limits.CELLS, "cells")
@@ -86,6 +92,7 @@ def read_sheet_cells(
     texts = list(map(tidy, code_of))
     readings = [(NO_TIME, Spelling.NONE) if text in marks else read_cell(text) for text in texts]
     spelt_s, spellings = (np.array(part, np.int64)[codes] for part in zip(*readings, strict=True))
+    # The spellings are ordered: those from SHORT_FRACTION on may be something other than a time.
     is_sure = spellings < Spelling.SHORT_FRACTION
     sheet = SheetCells(
         file,
@@ -116,7 +123,11 @@ def read_sheet_cells(
 
 
 def apart_s(first_s: Numbers, second_s: Numbers | int, period_s: int = DAY_S) -> Numbers:
-    """Return how far the second times are after the first, the shorter way round the clock."""
+    """Return how far the second times are after the first, the shorter way round the clock.
+
+    The result is negative if they are before. For example, 00:10 is 20 minutes after 23:50.
+    `period_s` is the time after which the clock starts again.
+    """
     return (second_s - first_s + period_s // 2) % period_s - period_s // 2
 
 
@@ -150,36 +161,54 @@ def _take_short_spellings(sheet: SheetCells) -> None:
 
 
 def _take_near_times(sheet: SheetCells, candidates: Mask, known: Mask) -> None:
-    """Take each candidate that stands near a `known` time like it, or near one so taken."""
+    """Take for a time each of the `candidates` that is close to a `known` time.
+
+    Close means within a few cells in its row or column, and within NEARBY_S on the clock. A cell
+    that is taken then counts as known, so this spreads. `sheet.times_s` is changed in place.
+    """
     waiting = candidates.copy()
     taken = np.argwhere(known).tolist() if waiting.any() else []
     while taken:
         row, column = taken.pop()
         for step in range(-_NEARBY_CELLS, _NEARBY_CELLS + 1):
-            for r, c in ((row + step, column), (row, column + step)):
-                is_waiting = 0 <= r < len(waiting) and 0 <= c < waiting.shape[1] and waiting[r, c]
+            for near_row, near_column in ((row + step, column), (row, column + step)):
+                is_waiting = (
+                    0 <= near_row < len(waiting)
+                    and 0 <= near_column < waiting.shape[1]
+                    and waiting[near_row, near_column]
+                )
                 if is_waiting and (
-                    abs(apart_s(sheet.spelt_s[r, c], sheet.spelt_s[row, column])) < NEARBY_S
+                    abs(apart_s(sheet.spelt_s[near_row, near_column], sheet.spelt_s[row, column]))
+                    < NEARBY_S
                 ):
-                    waiting[r, c] = False
-                    sheet.times_s[r, c] = sheet.spelt_s[r, c]
-                    taken.append([r, c])
+                    waiting[near_row, near_column] = False
+                    sheet.times_s[near_row, near_column] = sheet.spelt_s[near_row, near_column]
+                    taken.append([near_row, near_column])
 
 
 def _under_train_labels(sheet: SheetCells) -> Mask:
-    """Return the cells right of or below a label such as Train, in a line with no sure time."""
+    """Return the cells right of or below a label such as Train, in a line with no sure time.
+
+    A figure such as 0605 there is a train's number or the like, and not a time.
+    """
     labels = np.zeros(sheet.texts.shape, bool)
     words = (sheet.spellings == Spelling.NONE) & (sheet.texts != "")
     labels[words] = [label_kind(text) not in (None, "station") for text in sheet.texts[words]]
     has_time = sheet.times_s != NO_TIME
     under = np.zeros_like(labels)
     for axis in (0, 1):
+        # The running sum is positive from a label onwards: down its column, or along its row.
         under |= (labels.cumsum(axis=axis) > 0) & ~has_time.any(axis=axis, keepdims=True)
     return under
 
 
 def _set_aside_headed_figures(sheet: SheetCells, row: int, column: int) -> None:
-    """Set aside the distances or durations right of and below their heading, up to other words."""
+    """Set aside the distances or durations right of and below their heading, up to other words.
+
+    The heading, such as `km` or `Run time`, is at `row` and `column`. Its figures may have been
+    read as times, so they lose their time and get the role DISTANCE or DURATION. The scan also ends
+    at a time that cannot be such a figure.
+    """
     are_durations = heads_durations(sheet.texts[row, column])
     for line in (np.s_[row, column + 1 :], np.s_[row + 1 :, column]):
         texts, spellings, times_s = sheet.texts[line], sheet.spellings[line], sheet.times_s[line]

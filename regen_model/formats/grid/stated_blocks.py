@@ -27,6 +27,11 @@ def stated_blocks(sheet: SheetCells, settings: InputSettings) -> list[Block]:
 
 
 def _stated_block(sheet: SheetCells, row: BlockRow) -> Block:
+    """Return the block that one row of `input.blocks` describes.
+
+    If the row gives a range of `times`, whatever can be read as a time there is one, and nothing
+    outside it is. A block with fewer than two times is refused.
+    """
     top, left, bottom, right = parse_range(row.range)
     height, width = sheet.texts.shape
     rows, columns = np.arange(top, min(bottom + 1, height)), np.arange(left, min(right + 1, width))

@@ -40,7 +40,11 @@ def known_station_keys(settings: InputSettings) -> set[str]:
 def find_station_columns(
     block: Block, time_columns: list[int], settings: InputSettings
 ) -> dict[int, StationColumns]:
-    """Return, for each of these columns of times, the columns that give its stations."""
+    """Return, for each of these columns of times, the columns that give its stations.
+
+    Those are the columns of the stations' names, of their marks such as arr and dep (`events`), and
+    of their distances. A wide block may repeat them, so each train takes the nearest to its left.
+    """
     rows = block.time_rows
     header = block.texts[: rows[0]]
     # A hidden train's column has no times left, but must not be taken for a column of names.
@@ -48,31 +52,33 @@ def find_station_columns(
     without_times: dict[int, list[str]] = {
         c: texts[rows, c].tolist() for c in np.flatnonzero(~block.has_time.any(axis=0)).tolist()
     }
-    event_columns = [c for c, own in without_times.items() if _marks_events(own)]
+    event_columns = [c for c, cells in without_times.items() if _marks_events(cells)]
     # Among the trains, a column that only says `pass` speaks for the one train before it.
-    flags = [
+    pass_columns = [
         c
         for c in event_columns
         if c - 1 in block.time_columns and {*map(event_of, without_times[c])} <= {"pass", None}
     ]
-    if flags and flags[0] > block.time_columns[-1]:
-        flags = []
+    if pass_columns and pass_columns[0] > block.time_columns[-1]:
+        pass_columns = []
     units = {c: unit for c in without_times for row in header if (unit := distance_heading(row[c]))}
     if block.stated and block.stated.stations:
         name_columns = [block.position(*parse_cell(block.stated.stations))[1]]
     else:
         candidates = {
-            c: own for c, own in without_times.items() if c not in units and c not in event_columns
+            c: cells
+            for c, cells in without_times.items()
+            if c not in units and c not in event_columns
         }
         name_columns = _find_name_columns(block, candidates, known_station_keys(settings))
-    shared_events = [c for c in event_columns if c not in flags]
+    shared_events = [c for c in event_columns if c not in pass_columns]
     found = {}
     for column in time_columns:
         events = _nearest_to_left(shared_events, column) if shared_events else None
         distances = _nearest_to_left(list(units), column) if units else None
         found[column] = StationColumns(
             names=_nearest_to_left(name_columns, column),
-            events=column + 1 if column + 1 in flags else events,
+            events=column + 1 if column + 1 in pass_columns else events,
             distances=distances,
             unit="distance" if distances is None else units[distances],
         )
@@ -111,6 +117,7 @@ def _find_name_columns(
     remarks = {c for c in names if any(label_kind(row[c]) == "remarks" for row in header)}
 
     def rank(c: int) -> tuple[int, ...]:
+        """Return a column's claim to be the main one. Earlier items count first, then leftmost."""
         is_known = 2 * len(known.intersection(map(name_key, names[c]))) > len(names[c])
         return len(names[c]) > 1, is_known, c in headed, c not in remarks, len(names[c]), -c
 

@@ -78,6 +78,7 @@ def station_lists_by_column(block: Block, settings: InputSettings) -> dict[int, 
 
 
 def _mark_cells(block: Block, rows: list[int], columns: StationColumns) -> None:
+    """Record the roles of the cells in these rows that give a station's name, event or distance."""
     for column, role in (
         (columns.names, Role.STATION),
         (columns.events, Role.STATION),
@@ -90,6 +91,11 @@ def _mark_cells(block: Block, rows: list[int], columns: StationColumns) -> None:
 
 
 def _as_station_list(by_row: _StopsByRow, height: int) -> StationList:
+    """Return the stops of a block that has `height` rows, with arrays to look them up by row.
+
+    `by_row` gives a row's stop (its entry in the list of stations) and its event, such as arrival.
+    Any other row gets the stop -1. Stops of the same name get the same station number.
+    """
     stops = list(dict.fromkeys(stop for stop, _ in by_row.values()))
     index_of = {stop: index for index, stop in enumerate(stops)}
     stop_of_row, event_of_row = np.full(height, -1), np.full(height, UNMARKED)
@@ -154,29 +160,32 @@ def _read_stops(block: Block, columns: StationColumns) -> _StopsByRow:
     # The first station may be named on an arrival row that has no times.
     if start > 0 and not block.texts[start, columns.names]:
         start -= 1
-    for r, row in enumerate(block.texts[start : rows[-1] + 2], start):
-        name, event = _name_and_event(row[columns.names], stop, columns)
-        event = marks.get(r, event)
-        if r > rows[-1] and not unnamed_arrivals:
+    # One row past the last times is read too, since it may name the stop of an unnamed arrival.
+    for row, texts in enumerate(block.texts[start : rows[-1] + 2], start):
+        name, event = _name_and_event(texts[columns.names], stop, columns)
+        event = marks.get(row, event)
+        if row > rows[-1] and not unnamed_arrivals:
             break
         # A row such as Platform or Run time may stand among the stations.
         is_labelled = not event and label_kind(name) not in (None, "station")
-        if r not in time_rows and (is_labelled or holds_durations[r]):
+        if row not in time_rows and (is_labelled or holds_durations[row]):
             continue
         if name and (stop is None or name != stop.name):
-            stop = Stop(name, r, unit=columns.unit)
+            stop = Stop(name, row, unit=columns.unit)
             by_row |= dict.fromkeys(unnamed_arrivals, (stop, "arrival"))
             unnamed_arrivals = []
-        elif not name and event == "arrival" and (stop is None or _has_departure(stop, by_row, r)):
-            unnamed_arrivals.append(r)
+        elif (
+            not name and event == "arrival" and (stop is None or _has_departure(stop, by_row, row))
+        ):
+            unnamed_arrivals.append(row)
             continue
         if stop is None:
-            if r in time_rows:
-                raise _no_station_error(block, r, columns.names)
+            if row in time_rows:
+                raise _no_station_error(block, row, columns.names)
             continue
         if columns.distances is not None and not stop.distance:
-            stop.distance = row[columns.distances]
-        by_row[r] = stop, event
+            stop.distance = texts[columns.distances]
+        by_row[row] = stop, event
     if unplaced := time_rows.intersection(unnamed_arrivals):
         raise _no_station_error(block, min(unplaced), columns.names)
     return dict(sorted(by_row.items()))

@@ -61,10 +61,12 @@ class Train:
 
     @property
     def start_s(self) -> int:
+        """The departure from its first call. Column 1 of `times_s` has the departures."""
         return int(self.calls.times_s[0, 1])
 
     @property
     def end_s(self) -> int:
+        """The arrival at its last call. Column 0 of `times_s` has the arrivals."""
         return int(self.calls.times_s[-1, 0])
 
     @property
@@ -82,7 +84,11 @@ def cell_name_in(place: str) -> str:
 
 
 def read_trains(block: Block, settings: InputSettings) -> tuple[list[Train], list[str]]:
-    """Return the trains of a block whose stations run down, and notes on how they were read."""
+    """Return the trains of a block whose stations run down, and notes on how they were read.
+
+    A block is one list of stations with its trains, each in a column. The role of each cell that is
+    read is recorded on the sheet.
+    """
     lists = station_lists_by_column(block, settings)
     stations = {stop.name for each in set(lists.values()) for stop in each.stops}
     header = read_header(block, stations, settings)
@@ -92,6 +98,8 @@ def read_trains(block: Block, settings: InputSettings) -> tuple[list[Train], lis
     marks_of_days = set(filter(names_only_days, marks))
     passing = passing_cells(block, lists)
     block.mark(passing, Role.PASSING_TIME)
+    # A time such as 6:05p was read as pm. Where the p proves to mean passing, take the 12 hours
+    # off.
     times_s = np.where(
         passing & (block.spellings == Spelling.WITH_P) & (block.times_s >= 13 * 3600),
         block.times_s - HALF_DAY_S,
@@ -153,7 +161,12 @@ def read_trains(block: Block, settings: InputSettings) -> tuple[list[Train], lis
 
 
 def _set_aside_elapsed_times(block: Block, header: Header) -> Block:
-    """Return the block without columns that count from 00:00, and lack the trains' numbers."""
+    """Return the block without the columns that give the time elapsed from the start of the line.
+
+    Such a column looks like a train just after midnight. It holds only short times and has no train
+    number, although most trains have one. It also stands before the first numbered train, or has a
+    time of 00:00.
+    """
     numbers = header.labels.get("train")
     if numbers is None or "event" in header.rows:
         return block
@@ -161,17 +174,23 @@ def _set_aside_elapsed_times(block: Block, header: Header) -> Block:
     if 2 * is_numbered.sum() < len(block.time_columns):
         return block
     is_short = (block.times_s < SHORT_S).all(axis=0)
-    leads = np.cumsum(is_numbered & block.has_time.any(axis=0)) == 0
+    precedes_trains = np.cumsum(is_numbered & block.has_time.any(axis=0)) == 0
     from_zero = (block.spelt_s == 0).any(axis=0)
     return block.set_aside(
-        block.has_time & is_short & ~is_numbered & (leads | from_zero), Role.DURATION
+        block.has_time & is_short & ~is_numbered & (precedes_trains | from_zero), Role.DURATION
     )
 
 
 def _read_other_texts(
     block: Block, header: Header, lists: dict[int, StationList], settings: InputSettings
 ) -> tuple[Block, Counter[str]]:
-    """Take each other text among the times for a time or a mark, or refuse it. Count the marks."""
+    """Decide what the texts are that stand among a block's times, but were not read as times.
+
+    An ambiguous one, such as 060530, becomes a time. One that resembles a mistyped time is refused.
+    The rest are marks, such as a dash, which say that the train does not call. Return the block,
+    and how often each mark occurs.
+    """
+    # The cells where a train's column meets a station's row. A row with no station has stop -1.
     among = np.zeros(block.texts.shape, bool)
     for column in block.time_columns:
         among[:, column] = lists[column].stop_of_row >= 0
@@ -182,6 +201,7 @@ def _read_other_texts(
     others = among & ~block.has_time & (block.texts != "")
     is_time_row = block.has_time.any(axis=1)
     ambiguous = others & (block.spellings == Spelling.AMBIGUOUS) & block.has_time.any(axis=0)
+    # In a row that has no sure time, only those spelt like 06/05 are taken as times.
     for row in np.flatnonzero(ambiguous.any(axis=1) & ~is_time_row):
         ambiguous[row] &= [is_slashed(text) for text in block.texts[row]]
     if ambiguous.any():
@@ -201,20 +221,34 @@ def _read_other_texts(
 
 
 def _bare_minutes(block: Block, marks: Mask) -> set[str]:
-    """Return the marks of two digits, if nearly all fit as minutes between their train's times."""
+    """Return the two-digit texts among the `marks`, if they seem to be times without their hours.
+
+    A text fits as minutes if it falls between its train's times above and below, as 07 does between
+    6:05 and 6:10. All are returned if several could be tried and over three quarters fit, and
+    otherwise none.
+    """
     figures = {text for text in set(block.texts[marks]) if re.fullmatch(r"[0-5][0-9]", text)}
     fits = []
     for row, column in np.argwhere(marks & np.isin(block.texts, list(figures))) if figures else ():
-        line_s = block.times_s[:, column]
-        above_s, below_s = line_s[:row][line_s[:row] > 0], line_s[row:][line_s[row:] > 0]
+        train_times_s = block.times_s[:, column]
+        above_s, below_s = (
+            train_times_s[:row][train_times_s[:row] > 0],
+            train_times_s[row:][train_times_s[row:] > 0],
+        )
         if len(above_s) and len(below_s):
-            first, last = sorted((above_s[-1] // 60, below_s[0] // 60))
-            fits.append((int(block.texts[row, column]) - first) % 60 <= last - first)
+            first_minute, last_minute = sorted((above_s[-1] // 60, below_s[0] // 60))
+            fits.append(
+                (int(block.texts[row, column]) - first_minute) % 60 <= last_minute - first_minute
+            )
     return figures if 4 * sum(fits) > 3 * len(fits) and len(fits) > 1 else set()
 
 
 def _columns_by_train(block: Block, header: Header) -> list[list[int]]:
-    """Return each train's columns. It may have one each for arrivals, departures and passing."""
+    """Return each train's columns. It may have one each for arrivals, departures and passing.
+
+    A column headed as departures or passing times joins the train before it, unless that train
+    already has such a column, or the column has another train number.
+    """
     events, numbers = header.labels.get("event"), header.labels.get("train")
     trains: list[list[int]] = []
     for column in block.time_columns:
@@ -240,17 +274,23 @@ def _time_cells(
     times_s: Numbers,
     passing: Mask,
 ) -> TimeCells:
-    rows, which = np.nonzero(block.has_time[:, columns])
-    across = np.array(columns)[which]
+    """Return the cells in one train's `columns` that hold times, each with its event and its stop.
+
+    The event says whether the time is an arrival, a departure or a passing time. It comes from the
+    column's heading if the header has a row of events, and otherwise from the station's row. A cell
+    flagged in `passing` is always a passing time. `times_s` covers the whole block.
+    """
+    rows, column_index = np.nonzero(block.has_time[:, columns])
+    cell_columns = np.array(columns)[column_index]
     events = listed.event_of_row[rows]
     if marks := header.labels.get("event"):
-        events = np.array([EVENTS[event_of(marks[column])] for column in columns])[which]
-    events = np.where(passing[rows, across], PASS, events)
+        events = np.array([EVENTS[event_of(marks[column])] for column in columns])[column_index]
+    events = np.where(passing[rows, cell_columns], PASS, events)
     stops = listed.stop_of_row[rows]
     return TimeCells(
-        *block.cells(rows, across),
-        times_s[rows, across],
-        block.spellings[rows, across],
+        *block.cells(rows, cell_columns),
+        times_s[rows, cell_columns],
+        block.spellings[rows, cell_columns],
         events,
         stops,
         listed.station_of_stop[stops],
@@ -258,7 +298,11 @@ def _time_cells(
 
 
 def refuse_unmarked_afternoons(trains: list[Train]) -> None:
-    """Refuse a sheet's train that may run after noon, on a 12-hour clock with no am or pm."""
+    """Refuse a sheet's train that may run after noon, on a 12-hour clock with no am or pm.
+
+    A train's `clock_hours` is None if its times would fit either clock. Such a train is refused if
+    it starts much earlier than those listed before it, as 3:00 does after 9:00.
+    """
     if any(train.clock_hours == 24 for train in trains):
         return
     for before, train in pairwise(trains):
@@ -298,6 +342,7 @@ def _drop_destinations(trains: list[Train], stations: set[str]) -> None:
     """Cut a station's name off the end of each train number, so that `101 to Hill` is 101."""
     keys = set(map(name_key, stations))
     for train in trains:
+        # Group 1 is the number, up to the end of a word with a digit. Group 2 is what follows it.
         match = re.match(r"(.*?\d\S*?)\W* (?:to |for )?(.+)", train.number)
         if match and name_key(match[2]) in keys:
             train.labels["train"] = match[1]

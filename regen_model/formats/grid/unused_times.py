@@ -32,6 +32,7 @@ def doubt_unread_sheet(sheet: SheetCells, stations: set[str], doubts: Doubts) ->
 
 
 def _doubt_cells(sheet: SheetCells, unused: Mask, doubts: Doubts) -> None:
+    """Raise one doubt about the `unused` cells, if any. It stops the job unless it is accepted."""
     cells = np.argwhere(unused).tolist()
     if cells:
         row, column = cells[0]
@@ -47,19 +48,25 @@ def _doubt_cells(sheet: SheetCells, unused: Mask, doubts: Doubts) -> None:
 def unexplained_times(sheet: SheetCells) -> Mask:
     """Return the cells that look like times, but were not used and not explained."""
     unused = (sheet.roles == Role.UNUSED) & (sheet.texts != "")
-    others = unused & (sheet.times_s == NO_TIME)
-    looks: Mask = unused & ~others
-    looks[others] = [looks_like_time(text) for text in sheet.texts[others]]
+    unused_non_times = unused & (sheet.times_s == NO_TIME)
+    # First the cells that were read as times but that no train took. Then add the other unused
+    # texts that look like times, by their spelling or by where they stand.
+    suspect: Mask = unused & ~unused_non_times
+    suspect[unused_non_times] = [looks_like_time(text) for text in sheet.texts[unused_non_times]]
     calls_s = np.where(sheet.roles == Role.TIME, sheet.times_s, NO_TIME)
-    looks |= _dotted_beside_times(sheet, others)
-    looks |= _seconds_after_times(sheet, others)
-    looks |= _rows_that_continue_times(sheet.texts, calls_s, others)
-    looks |= _rows_that_continue_times(sheet.texts.T, calls_s.T, others.T).T
-    return looks | _unread_short_grids(sheet, set(sheet.texts[sheet.roles == Role.STATION]))
+    suspect |= _dotted_beside_times(sheet, unused_non_times)
+    suspect |= _seconds_after_times(sheet, unused_non_times)
+    suspect |= _rows_that_continue_times(sheet.texts, calls_s, unused_non_times)
+    suspect |= _rows_that_continue_times(sheet.texts.T, calls_s.T, unused_non_times.T).T
+    return suspect | _unread_short_grids(sheet, set(sheet.texts[sheet.roles == Role.STATION]))
 
 
 def _unread_short_grids(sheet: SheetCells, stations: set[str]) -> Mask:
-    """Return the unused figures like 1505 or 15.05 that could be two trains at three stations."""
+    """Return the unused figures like 1505 or 15.05 that could be two trains at three stations.
+
+    They form a patch of three rows by two columns, or the reverse, whose lines name three of the
+    `stations`. Such a patch suggests a timetable that regen did not read.
+    """
     is_short = np.isin(sheet.spellings, (Spelling.SHORT_DOTTED, Spelling.FOUR_DIGITS))
     is_short &= (sheet.roles == Role.UNUSED) & (sheet.spelt_s >= _EARLIEST_SHORT_TIME_S)
     found = np.zeros_like(is_short)
@@ -80,7 +87,11 @@ def _unread_short_grids(sheet: SheetCells, stations: set[str]) -> Mask:
 
 
 def _are_two_trains(times_s: Numbers) -> bool:
-    """Return whether two columns of times move on by the same runs, a headway apart."""
+    """Return whether two columns of times move on by the same runs, a headway apart.
+
+    Each column must rise throughout, or fall throughout, in steps that are short enough to be runs.
+    The two columns' steps must agree within a minute.
+    """
     runs_s = np.diff(times_s, axis=0)
     moves_on = (runs_s > 0).all() or (runs_s < 0).all()
     is_alike = (abs(np.diff(runs_s, axis=1)) <= 60).all() and (abs(runs_s) < NEARBY_S).all()
@@ -88,8 +99,13 @@ def _are_two_trains(times_s: Numbers) -> bool:
 
 
 def _dotted_beside_times(sheet: SheetCells, others: Mask) -> Mask:
-    """Return the figures like 6.05 that are next to times like them. Others may be distances."""
+    """Return the figures like 6.05 that are next to times like them. Others may be distances.
+
+    `others` flags the unused cells that were not read as times. Such a figure counts if it touches
+    a call's time, and is within ten minutes of a time around it.
+    """
     is_time = np.pad(sheet.roles == Role.TIME, 1)
+    # Whether the cell above, below, left or right is a call's time.
     beside = is_time[:-2, 1:-1] | is_time[2:, 1:-1] | is_time[1:-1, :-2] | is_time[1:-1, 2:]
     found: Mask = others & beside & (sheet.spellings == Spelling.SHORT_DOTTED)
     for row, column in np.argwhere(found):
@@ -99,7 +115,10 @@ def _dotted_beside_times(sheet: SheetCells, others: Mask) -> Mask:
 
 
 def _seconds_after_times(sheet: SheetCells, others: Mask) -> Mask:
-    """Return the cells that hold the seconds, or the quarters, of the time before them."""
+    """Return the cells that seem to hold the seconds of the time to their left, as 30 or ½ may.
+
+    Only the cells flagged in `others` count, which are the unused ones that were not read as times.
+    """
     after_time = np.zeros_like(others)
     after_time[:, 1:] = others[:, 1:] & (sheet.roles[:, :-1] == Role.TIME)
     found = np.zeros_like(others)
@@ -115,7 +134,12 @@ def _seconds_after_times(sheet: SheetCells, others: Mask) -> Mask:
 
 
 def _rows_that_continue_times(texts: Texts, calls_s: Numbers, others: Mask) -> Mask:
-    """Return the cells of each row, next to a row of times, that seems to hold further times."""
+    """Return the cells that seem to be times, in a row that was not read but adjoins one that was.
+
+    `calls_s` has the time of each cell that was read as a call, and `others` flags the unused cells
+    that were not read as times. A row counts if several of those, and over three quarters, could be
+    one run from the call next to them.
+    """
     found = np.zeros_like(others)
     is_call = calls_s != NO_TIME
     has_calls = is_call.any(axis=1)
@@ -135,6 +159,8 @@ def _may_be_next_time(text: str, beside_s: int) -> bool:
     figures = _BARE_FIGURES.fullmatch(text)
     if figures is None:
         return bool(_TIME_IN_WORDS_OR_ERROR.fullmatch(text))
-    period = 24 * 60 if figures[1] else 60
-    apart = (int(figures[1] or 0) * 60 + int(figures[2]) - beside_s // 60) % period
-    return 0 < min(apart, period - apart) <= _LONGEST_RUN_MINUTES
+    # Group 1 is the hours, if written, and group 2 the minutes. Without hours, compare within the
+    # hour.
+    period_minutes = 24 * 60 if figures[1] else 60
+    apart_minutes = (int(figures[1] or 0) * 60 + int(figures[2]) - beside_s // 60) % period_minutes
+    return 0 < min(apart_minutes, period_minutes - apart_minutes) <= _LONGEST_RUN_MINUTES

@@ -64,10 +64,13 @@ def column_letters(column: int) -> str:
 
 
 def csv_worksheet(name: str, text: str) -> Worksheet:
+    """Return a CSV file's text as a worksheet with no title. `name` is the file's, for errors."""
     separator = _find_separator(text)
     rows = []
     cells = start = 0
     for csv_row in split_rows(text, separator, size_limits.CELLS):
+        # Consecutive empty lines come as one CSV row, which is repeated to keep the row numbers
+        # true.
         rows += [csv_row.cells] * _count_rows(text[start : csv_row.end])
         start = csv_row.end
         cells += len(csv_row.cells)
@@ -76,7 +79,10 @@ def csv_worksheet(name: str, text: str) -> Worksheet:
 
 
 def replace_csv_cells(text: str, texts: Mapping[Cell, str]) -> str:
-    """Return a CSV file's text with new texts in these cells, and all else as it was."""
+    """Return a CSV file's text with new texts in these cells, and all else as it was.
+
+    `texts` is keyed by sheet, row and column. A CSV file is one sheet, so the first is ignored.
+    """
     separator = _find_separator(text)
     lines = []
     start, row = 0, -1
@@ -84,6 +90,7 @@ def replace_csv_cells(text: str, texts: Mapping[Cell, str]) -> str:
     for (_, at, column), new in texts.items():
         by_row.setdefault(at, {})[column] = new
     mark = re.escape(separator)
+    # Matches one cell, quoted or not, and then the separator or line ending after it.
     cell = re.compile(rf'( *"(?:[^"]|"")*" *|[^{mark}\r\n]*)({mark}|\r*\n|\r|\Z)')
     for csv_row in split_rows(text, separator, size_limits.CELLS):
         line, start = text[start : csv_row.end], csv_row.end

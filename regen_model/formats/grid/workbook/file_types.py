@@ -25,6 +25,7 @@ def as_plain_workbook(name: str, content: bytes) -> bytes:
     """Return a template, or a workbook with macros, as an .xlsx file without any macros."""
 
     def retyped(element: markup.Element) -> str:
+        """Return an entry of the list of content types as .xlsx needs it, or a blank to drop it."""
         content_type = markup.parse_attributes(element["attributes"]).get("ContentType", "").lower()
         if content_type in _OTHER_SUFFIXES:
             return markup.changed(element, {"ContentType": _PLAIN})

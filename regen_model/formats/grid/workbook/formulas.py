@@ -33,7 +33,12 @@ class Affected(NamedTuple):
 
 
 def list_formulas(elements: Mapping[Cell, markup.Element]) -> dict[Cell, Formula]:
-    """Return the formula in each element `f`, with each copy of a shared formula spelt out."""
+    """Return the formula in each element `f`, with each copy of a shared formula spelt out.
+
+    A cell is (sheet, row, column). When a formula is filled across cells, Excel stores its text in
+    one of them only. The others have the type `t` "shared" and the same number `si`, and their text
+    is worked out here by moving the references.
+    """
     attributes = {cell: markup.parse_attributes(f["attributes"]) for cell, f in elements.items()}
     # By worksheet and number: the cell that holds a shared formula's text.
     sources = {
@@ -62,6 +67,9 @@ def find_affected(
 
     A formula that gives one of the `times` is frozen, so the change goes no further that way. One
     whose text does not tell what it reads is taken to read a moved cell.
+
+    Return the formula cells that are frozen, which means replaced by a value, and those that stay
+    formulas but whose saved values are outdated. A cell is (sheet, row, column).
     """
     finder = ReferenceFinder(package)
     # The formulas that read each single cell, and each larger range.
@@ -85,6 +93,7 @@ def find_affected(
     changed = list(moved)
 
     def reach(readers: Iterable[Cell]) -> None:
+        """Record these formulas as frozen or outdated. Outdated ones are followed further."""
         for reader in readers:
             if reader in affected.frozen or reader in affected.outdated:
                 continue
@@ -111,12 +120,14 @@ class _CellIndex:
     """Cells, sorted so that those in a range are found without visiting all of it."""
 
     def __init__(self, cells: Iterable[Cell]) -> None:
+        """Index the cells' rows, in order, by sheet and column."""
         self._rows: dict[tuple[int, int], list[int]] = {}
         for sheet, row, column in sorted(cells):
             self._rows.setdefault((sheet, column), []).append(row)
         self._columns = sorted(self._rows)
 
     def has_cell_in(self, sheet: int, area: Range) -> bool:
+        """Return whether any of the cells lies within an area of this sheet."""
         first = bisect_left(self._columns, (sheet, area.first_column))
         for at in range(first, bisect_right(self._columns, (sheet, area.last_column))):
             rows = self._rows[self._columns[at]]
@@ -126,7 +137,10 @@ class _CellIndex:
 
 
 def calculation_changes(package: Package, affected: Affected) -> dict[str, str | None]:
-    """Return the changes to the parts that say which formulas to work out, and when."""
+    """Return the changes to the parts that say which formulas to work out, and when.
+
+    A part is a file in the workbook's zip. Each maps to its new XML, or to None if it is removed.
+    """
     changes = _calculation_chain_changes(package, affected.frozen)
     settings = markup.find(package.workbook_xml, "calcPr")
     is_manual = markup.attributes_of(package.workbook_xml, "calcPr").get("calcMode") == "manual"
@@ -149,6 +163,8 @@ def _calculation_chain_changes(package: Package, frozen: Collection[Cell]) -> di
     numbers = {sheet.sheet_id: number for number, sheet in enumerate(package.sheets)}
     sheet_id = ""
     for entry in markup.attributes_of_all(xml, "c"):
+        # `i` is the entry's sheet, and is left out if it is that of the entry before. `r` is its
+        # cell.
         sheet_id = entry.get("i", sheet_id)
         row, column, _, _ = parse_range(entry.get("r", ""))
         if (numbers.get(sheet_id), row, column) in frozen:

@@ -42,19 +42,25 @@ def decode_xml(content: bytes) -> str:
     declared = _DECLARED_ENCODING.match(xml)
     if declared and declared[1].upper() != "UTF-8":
         xml = f"{xml[: declared.start(1)]}UTF-8{xml[declared.end(1) :]}"
+    # Turn CDATA into escaped text, and drop other programs' comments and processing instructions.
     if "<!" in xml or xml.find("<?", 1) > 0:
         xml = _NOT_A_TAG.sub(lambda match: escape(match[1] or ""), xml)
     return xml
 
 
 def _refuse_document_type(*_: object) -> None:
+    """Stop the XML parser at a DOCTYPE declaration."""
     # Its entities could expand without limit, and the standard forbids it in a workbook.
     raise ValueError("it declares a document type")
 
 
 @cache
 def element_pattern(name: str) -> re.Pattern[str]:
-    """Return the pattern of an element that holds no other of its name."""
+    """Return the pattern of an element that holds no other of its name.
+
+    `name` may list alternatives, as in "Default|Override". A match has the groups `prefix` (of the
+    namespace), `name`, `attributes` and `body`. The body is None for an empty element, `<a/>`.
+    """
     end = r"/(?P=prefix)(?P=name)\s*>"
     return re.compile(
         rf"<(?P<prefix>{PREFIX})(?P<name>{name})(?P<attributes>{ATTRIBUTES})"
@@ -87,6 +93,7 @@ def attributes_of_all(xml: str, name: str) -> list[dict[str, str]]:
 
 
 def parse_attributes(text: str) -> dict[str, str]:
+    """Return by name the values in a tag's text of attributes, without quotes or escapes."""
     return {name: html.unescape(quoted[1:-1]) for name, quoted in _ATTRIBUTE.findall(text)}
 
 
@@ -114,4 +121,5 @@ def changed(element: Element, attributes: Mapping[str, object], body: str | None
 
 
 def replaced(xml: str, element: Element, new: str) -> str:
+    """Return the XML with `new` in place of an element that was found in it."""
     return xml[: element.start()] + new + xml[element.end() :]

@@ -57,7 +57,11 @@ def shows_time(code: str) -> bool:
 
 @lru_cache(1024)
 def hides_zero(code: str, *, sheet_shows_zeros: bool = True) -> bool:
-    """Return whether 0 is shown as a blank or, in a format for times, as a mark such as `..`."""
+    """Return whether 0 is shown as a blank or, in a format for times, as a mark such as `..`.
+
+    `code` is an Excel number format. Semicolons divide it into sections, of which the third is
+    usually for zero.
+    """
     sections = _sections(code)
     # A sheet's choice to hide zeros gives way to a format that has a section for them.
     if not sheet_shows_zeros and len(sections) < 3:
@@ -70,12 +74,18 @@ def hides_zero(code: str, *, sheet_shows_zeros: bool = True) -> bool:
 
 
 def _zero_section(sections: list[list[str]]) -> list[str]:
+    """Return the section of an Excel number format that applies to the value 0.
+
+    That is the third section, or the first if there are fewer. But sections may have conditions,
+    such as [<1], and then it is the first whose condition 0 meets, or the one for all other values.
+    """
     conditions = [_CONDITION.search("".join(section)) for section in sections]
     if not any(conditions):
         return sections[2] if len(sections) > 2 else sections[0]
     for number, (section, condition) in enumerate(zip(sections, conditions, strict=True)):
         if condition:
             limit = float(condition[2])
+            # How 0 compares with the limit. The condition holds if its operator includes that sign.
             relation = "=" if limit == 0 else "<" if limit > 0 else ">"
             if relation in condition[1]:
                 return section
@@ -86,7 +96,11 @@ def _zero_section(sections: list[list[str]]) -> list[str]:
 
 
 def _literal(token: str) -> str:
-    """Return the fixed text that a token shows."""
+    """Return the fixed text that a token shows.
+
+    In an Excel number format, [...] is a colour or condition, and # and ? are optional digits, so
+    they show none. _ and * start padding, which counts as a space.
+    """
     if token[0] in "[#?":
         return ""
     if token[0] in "_*":
@@ -101,6 +115,11 @@ def with_seconds(code: str) -> str:
 
 
 def _section_with_seconds(section: list[str]) -> list[str]:
+    """Return the tokens of one section of a number format, with seconds added if it lacks them.
+
+    So h:mm becomes h:mm:ss, h becomes h:mm:ss, the elapsed minutes [mm] become [mm]:ss, and a date
+    alone gets hh:mm:ss after it. A section that shows no date or time is left as it is.
+    """
     units = [_unit(token) for token in section]
     if "s" in units or not any(units):
         return section
@@ -122,6 +141,7 @@ def _section_with_seconds(section: list[str]) -> list[str]:
 def with_zero_shown(code: str) -> str:
     """Return a format that shows 0 as it shows any other time."""
     section = _CONDITION.sub("", "".join(_time_section(code))) or "General"
+    # A format's three sections are for positive numbers, negative numbers and zero.
     return ";".join([section] * 3)
 
 

@@ -31,6 +31,7 @@ class Package:
     """An open workbook. `formats.source` has held its zip to the size limits."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
+        """Index the zip's files, which a workbook calls parts, and list its worksheets."""
         self._archive = archive
         self._entries = {_part_name(entry.filename): entry for entry in archive.infolist()}
         self.workbook_xml = self.xml(WORKBOOK)
@@ -46,6 +47,7 @@ class Package:
         return list(self._entries)
 
     def xml(self, part: str) -> str:
+        """Return the text of one XML file in the zip. Raise ValueError if missing or bad."""
         if part not in self._entries:
             raise ValueError(f"{part} is missing")
         entry = self._entries[part]
@@ -62,11 +64,16 @@ class Package:
         return next((part for part in parts if part in self._entries), None)
 
     def related_xml(self, kind: str) -> str:
+        """Return the text of the part of a kind such as `styles`, or a blank if there is none."""
         part = self.related_part(kind)
         return self.xml(part) if part else ""
 
     def without(self, parts: set[str]) -> dict[str, str | None]:
-        """Return the changes for `save` that remove these parts and the links to them."""
+        """Return the changes for `save` that remove these parts and the links to them.
+
+        A part is a file in the zip. The result maps each removed part to None, and the two parts
+        that list the others to their new XML.
+        """
 
         def unless_removed(element: markup.Element) -> str:
             attributes = markup.parse_attributes(element["attributes"])
@@ -94,6 +101,7 @@ class Package:
         return content.getvalue()
 
     def _list_worksheets(self) -> list[SheetEntry]:
+        """Return the worksheets in the workbook's order, without other sheets such as charts."""
         sheets = []
         for each in markup.attributes_of_all(markup.body_of(self.workbook_xml, "sheets"), "sheet"):
             link = next((value for key, value in each.items() if key.endswith(":id")), "")
@@ -127,8 +135,10 @@ def open_package(name: str, content: bytes) -> Iterator[Package]:
 
 
 def _part_name(path: str) -> str:
+    """Return a path in the zip in the form used for look-up: lower case, with no leading slash."""
     return unquote(path).replace("\\", "/").lstrip("/").lower()
 
 
 def _target(relationship: Mapping[str, str]) -> str:
+    """Return the file in the zip that a link of the workbook's leads to. Links start from /xl."""
     return _part_name(posixpath.normpath(posixpath.join("/xl", relationship.get("Target", ""))))

@@ -32,6 +32,7 @@ def read_worksheets(name: str, content: bytes) -> list[Worksheet]:
     cells = 0
 
     def count(more: int) -> None:
+        """Add to the count of cells in all sheets, and refuse a workbook that has too many."""
         nonlocal cells
         cells += more
         size_limits.enforce(name, cells, size_limits.CELLS, "cells")
@@ -47,7 +48,11 @@ def read_worksheets(name: str, content: bytes) -> list[Worksheet]:
 def _read_worksheet(
     entry: SheetEntry, sheet: SheetXml, values: ValueReader, count: Callable[[int], None]
 ) -> Worksheet:
-    """Read one worksheet. Cells are counted before room is made for them, gaps included."""
+    """Read one worksheet's cells as rows of text, and note their formulas and fonts.
+
+    `count` is told how many cells are added, gaps included, and refuses a workbook with too many.
+    It is called before a gap is filled, so that one far-off cell cannot use up the memory.
+    """
     read_cell = lru_cache(_REMEMBERED_CELLS)(partial(_read_cell, values, sheet.shows_zeros()))
 
     @lru_cache(_REMEMBERED_CELLS)
@@ -77,6 +82,7 @@ def _read_worksheet(
             raise ValueError(
                 f"sheet {entry.title}, cell {cell_name(row, column)}: {error}"
             ) from None
+        # `appended` is the cells added to the ends of rows since they were last counted.
         if row >= len(rows):
             count(row + 1 - len(rows) + appended)
             appended = 0
@@ -113,7 +119,11 @@ def _read_worksheet(
 def _read_cell(
     values: ValueReader, sheet_shows_zeros: bool, attributes: str, body: str
 ) -> tuple[str, _Traits | None]:
-    """Return a cell's text, and its traits unless it has none."""
+    """Return a cell's text, and its traits unless it has none.
+
+    The traits say that it has a formula, is a zero shown as blank, or has an outdated value.
+    `attributes` and `body` are from the cell's XML, in which the element `f` is a formula.
+    """
     value = values.value(attributes, body)
     text = values.text(value)
     blank_zero = values.is_blank_zero(value, text, sheet_shows_zeros=sheet_shows_zeros)

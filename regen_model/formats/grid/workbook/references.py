@@ -34,6 +34,7 @@ def copied_formula(formula: str, rows: int, columns: int) -> str:
     """Return a formula as it reads when it is copied so many rows down and columns to the right."""
 
     def coordinate(match: re.Match[str]) -> str:
+        """Return a column's letters or a row's number after the move. One with a $ stays fixed."""
         fixed, letters, digits = match.groups()
         if fixed:
             return match[0]
@@ -42,6 +43,7 @@ def copied_formula(formula: str, rows: int, columns: int) -> str:
         return str((int(digits) - 1 + rows) % ROWS + 1)
 
     def token(match: re.Match[str]) -> str:
+        """Return a piece of the formula, moved if it is a reference to cells."""
         if not match["area"]:
             return match[0]
         sheet = match[0].removesuffix(match["area"])
@@ -54,6 +56,7 @@ class ReferenceFinder:
     """Finds the references in one workbook's formulas, through its defined names too."""
 
     def __init__(self, package: Package) -> None:
+        """Index the workbook's sheets by title, and the formulas of its defined names."""
         self._sheets = {sheet.title.casefold(): n for n, sheet in enumerate(package.sheets)}
         # A name may be defined for each sheet. All of its meanings are counted.
         self._definitions: dict[str, list[str]] = {}
@@ -66,6 +69,9 @@ class ReferenceFinder:
         """Return the ranges that a formula reads, or None if its text does not tell.
 
         `sheet` is the one that it stands on, and None for the definition of a name.
+
+        Each range comes with the number of its sheet. The text does not tell if, for example, it
+        calls INDIRECT or has an unknown name. `depth` counts the defined names followed so far.
         """
         found: set[Reference] = set()
         for token in _TOKEN.finditer(formula):
@@ -93,6 +99,7 @@ class ReferenceFinder:
         return found
 
     def _named_references(self, name: str, depth: int) -> set[Reference] | None:
+        """Return the ranges that a defined name reads, or None if they cannot be told."""
         if name not in self._named and depth <= _DEEPEST_NAME:
             # This stands while the name is looked up, in case it is defined by itself.
             self._named[name] = None

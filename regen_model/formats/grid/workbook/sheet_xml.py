@@ -76,6 +76,7 @@ class SheetXml:
     """A worksheet's part: the `head` before its cells, the cells, and the `tail` after them."""
 
     def __init__(self, xml: str) -> None:
+        """Split a worksheet's XML around `sheetData`, the element that holds its cells."""
         self.xml = xml
         start = _DATA_START.search(xml)
         self._start = start.start() if start else len(xml)
@@ -93,6 +94,8 @@ class SheetXml:
         row = column = -1
         row_digits = None
         for match in _ROW_OR_CELL.finditer(self.xml, self._start, self._end):
+            # A match is a cell or the start of a row. `letters` and `digits` are a cell's name, as
+            # in B7.
             digits = match["digits"]
             if digits and digits == row_digits:
                 column = column_number(match["letters"])
@@ -103,6 +106,7 @@ class SheetXml:
                 row, column = int(digits) - 1, column_number(match["letters"])
             elif match["row"] is not None:
                 attributes = markup.parse_attributes(match["row"])
+                # The XML counts rows from 1, so the row after `row` is numbered row + 2 there.
                 row, column = int(attributes.get("r", row + 2)) - 1, -1
                 if _is_hidden(attributes, "ht"):
                     self.hidden_rows.add(row)
@@ -116,7 +120,11 @@ class SheetXml:
             yield row, column, match
 
     def column_groups(self) -> list[tuple[range, dict[str, str]]]:
-        """Return each group of columns that has a width or a style, with its attributes."""
+        """Return each group of columns that has a width or a style, with its attributes.
+
+        The ranges count from 0, whereas the XML's `min` and `max` count from 1 and include both
+        ends.
+        """
         groups = []
         for each in markup.attributes_of_all(self.head, "col"):
             first = max(1, int(each.get("min", 1)))
@@ -124,9 +132,11 @@ class SheetXml:
         return groups
 
     def hidden_columns(self) -> frozenset[int]:
+        """Return the columns, counted from 0, that are hidden or have no width."""
         groups = [columns for columns, each in self.column_groups() if _is_hidden(each, "width")]
         hidden: list[int] = []
         for columns in sorted(groups, key=lambda columns: columns.start):
+            # Groups may overlap, so start after the last column that is already listed.
             hidden += range(max(columns.start, hidden[-1] + 1 if hidden else 0), columns.stop)
         return frozenset(hidden)
 
@@ -139,4 +149,5 @@ class SheetXml:
 
 
 def _is_hidden(attributes: dict[str, str], size: str) -> bool:
+    """Return whether a row or column is hidden, or its height or width (`size`) is 0."""
     return markup.is_true(attributes.get("hidden")) or float(attributes.get(size, 1)) == 0

@@ -19,7 +19,12 @@ _TAG_START = re.compile(rf"<(/?){markup.PREFIX}")
 
 
 def shifted_value(values: ValueReader, old: Value, shift_s: int, text: str) -> Value:
-    """Return a time's value after a shift. `text` is the new time, spelt as the old one reads."""
+    """Return a time's value after a shift. `text` is the new time, spelt as the old one reads.
+
+    The value keeps its kind where it can. The kinds are "s" and "inlineStr" for formatted text,
+    "str" for plain text, "n" for a number (of days, if it is a time), and "d" for an ISO date or
+    time.
+    """
     if old.kind in ("s", "inlineStr"):
         return Value("inlineStr", _respelt(old.stored, text), old.style)
     if old.kind == "str":
@@ -38,7 +43,11 @@ def shifted_value(values: ValueReader, old: Value, shift_s: int, text: str) -> V
 
 
 def _respelt(runs: str, text: str) -> str:
-    """Return a string's XML with a new text, in which each place keeps the font that it had."""
+    """Return a string's XML with a new text, in which each character keeps the font of its place.
+
+    A string is made of runs, each with its own font and its text in an element `t`. Each run takes
+    as many characters of the new text as it had before, and the last takes the rest.
+    """
     runs = without_phonetics(runs)
     pieces = list(markup.find_all(runs, "t"))
     rest = text
@@ -54,6 +63,7 @@ def _respelt(runs: str, text: str) -> str:
 
 
 def _text_element(text: str) -> str:
+    """Return a text as the XML element `t`, marked to keep any spaces at its ends."""
     return markup.tag(
         "", "t", {"xml:space": None if text == text.strip() else "preserve"}, escape(text)
     )
@@ -63,6 +73,9 @@ def value_xml(prefix: str, value: Value) -> tuple[str | None, str]:
     """Return the attribute `t` and the body of a cell that holds a value and no formula.
 
     Text is written within the cell, since other cells may share its entry in the list of strings.
+
+    The attribute `t` is the cell's type, and is None for a number or an empty cell. `prefix` is the
+    namespace prefix that the worksheet's tags have.
     """
     if not value.stored:
         return None, ""

@@ -23,6 +23,7 @@ class Styles:
     """The styles part. A style is known by its number, and new ones are added after the last."""
 
     def __init__(self, xml: str) -> None:
+        """Read the cell styles, number formats and fonts from the XML of a workbook's styles."""
         self._xml = xml
         self._styles = _listed(xml, "cellXfs", "xf")
         self._attributes = [markup.parse_attributes(each["attributes"]) for each in self._styles]
@@ -40,6 +41,7 @@ class Styles:
         return self._fonts[0] if self._fonts else Font()
 
     def number_format(self, style: int) -> str:
+        """Return the code of a style's number format, such as h:mm."""
         return self._codes.get(self._id(style, "numFmtId"), "General")
 
     def font(self, style: int) -> Font:
@@ -47,6 +49,7 @@ class Styles:
         return self._fonts[number] if 0 <= number < len(self._fonts) else self.default_font
 
     def _id(self, style: int, attribute: str) -> int:
+        """Return the number of a style's font or format, by its XML attribute, or else 0."""
         if 0 <= style < len(self._attributes):
             return int(self._attributes[style].get(attribute, 0))
         return 0
@@ -55,6 +58,8 @@ class Styles:
         """Return a style like this one, filled with a colour and with this number format.
 
         A workbook that has no styles is given none.
+
+        Styles are known by number. A new one is only noted here, and `changed_xml` writes it.
         """
         if not 0 <= style < len(self._styles):
             return style
@@ -62,7 +67,11 @@ class Styles:
         return self._copies.setdefault((style, colour, number_format), number)
 
     def changed_xml(self) -> str | None:
-        """Return the part with the styles that `marked` added, or None if it added none."""
+        """Return the part with the styles that `marked` added, or None if it added none.
+
+        The part is the workbook's XML file of styles. A style (`xf`) refers to its fill and its
+        number format by number, so the new fills and formats are added to their own lists too.
+        """
         if not self._copies:
             return None
         prefix = self._styles[0]["prefix"]
@@ -95,15 +104,18 @@ class Styles:
 
 
 def _listed(xml: str, group: str, name: str) -> list[markup.Element]:
+    """Return the elements called `name` within the element `group`, such as each font in fonts."""
     # Some programs give an entry twice: in their own terms as a choice, and then as a fallback.
     entries = markup.element_pattern("Choice").sub("", markup.body_of(xml, group))
     return list(markup.find_all(entries, name))
 
 
 def _font(xml: str) -> Font:
+    """Return the font that the XML within a `font` element describes."""
     default = Font()
 
     def is_set(name: str) -> bool:
+        """Return whether a flag such as bold is on. A bare `<b/>` means that it is."""
         value = markup.attributes_of(xml, name).get("val", "1")
         return bool(markup.find(xml, name)) and markup.is_true(value)
 
@@ -117,6 +129,7 @@ def _font(xml: str) -> Font:
 
 
 def _fill(prefix: str, pattern: str, colour: str | None = None) -> str:
+    """Return the XML of a cell's background fill. `prefix` is the namespace prefix of its tags."""
     colours = markup.tag(prefix, "fgColor", {"rgb": colour}) if colour else None
     return markup.tag(
         prefix, "fill", {}, markup.tag(prefix, "patternFill", {"patternType": pattern}, colours)
@@ -124,7 +137,11 @@ def _fill(prefix: str, pattern: str, colour: str | None = None) -> str:
 
 
 def _extended(xml: str, group: str, name: str, entries: list[str], before: str = "") -> str:
-    """Return the part with entries added to a group. A missing group is put `before` another."""
+    """Return the styles' XML with `entries` appended to the element `group`, and its count updated.
+
+    `name` is the tag of an entry, such as fill in the group fills. If the group is missing, it is
+    created ahead of the first element that matches `before`, a pattern such as "fonts|fills".
+    """
     if not entries:
         return xml
     count = {"count": len(_listed(xml, group, name)) + len(entries)}

@@ -43,6 +43,7 @@ def outdated_note(value: Value) -> str:
     Spreadsheet programs ignore it, work the formula out, and drop it on saving. Until then it lets
     regen find the same headings and layout as in the workbook that it was given.
     """
+    # Hyphens are escaped too, since an XML comment may not hold two in a row.
     stored = quote(value.stored, safe="").replace("-", "%2D")
     return f"<!--regen:outdated {value.kind} {stored}-->"
 
@@ -51,6 +52,7 @@ class ValueReader:
     """Reads the cells of one workbook, by its styles, its shared strings and its first date."""
 
     def __init__(self, package: Package) -> None:
+        """Load the styles and shared strings, and the date from which the workbook counts days."""
         self.styles = Styles(package.related_xml("styles"))
         strings = markup.find_all(package.related_xml("sharedStrings"), "si")
         self._strings = [string["body"] or "" for string in strings]
@@ -59,7 +61,13 @@ class ValueReader:
         self._day_0 = dt.datetime(1904, 1, 1) if from_1904 else dt.datetime(1899, 12, 30)
 
     def value(self, attributes: str, body: str) -> Value:
-        """Return the value of a cell, from the text of its attributes and the XML within it."""
+        """Return the value of a cell, from the text of its attributes and the XML within it.
+
+        The cell's kind says where its value is. For "s", the element `v` holds an index into the
+        shared strings. For "inlineStr", the text is in the element `is`. Otherwise `v` holds the
+        value itself. If regen has dropped a formula's value, it is read from the comment left in
+        its place.
+        """
         kind, style = _kind_and_style(attributes)
         if plain := _PLAIN_VALUE.fullmatch(body):
             stored = plain[1]
@@ -79,6 +87,8 @@ class ValueReader:
 
     def text(self, value: Value) -> str:
         """Return a value as text, with a time of day or a duration as HH:MM:SS."""
+        # The kinds: s and inlineStr are formatted text, n a number, d an ISO date, and b true or
+        # false.
         kind, stored, style, _ = value
         if kind in ("s", "inlineStr"):
             return _string_text(stored)
@@ -90,6 +100,8 @@ class ValueReader:
             return str(markup.is_true(stored.strip()))
         number = self.number(value)
         if kind == "d" or shows_time(self.styles.number_format(style)):
+            # The number counts days. A small one is a time of day or a duration, and a large one a
+            # date.
             if 0 <= number < FIRST_DATE:
                 return format_clock(round(number * DAY_S))
             if FIRST_DATE <= number < (dt.datetime.max - self._day_0).days:
@@ -109,20 +121,28 @@ class ValueReader:
         return font if font.bold or font.italic or font.struck else None
 
     def is_blank_zero(self, value: Value, text: str, *, sheet_shows_zeros: bool) -> bool:
-        """Return whether a value, which reads as `text`, is a zero that is not shown as one."""
+        """Return whether a value, which reads as `text`, is a zero that is not shown as one.
+
+        Kind "n" is a number, and "d" a date or time. The cell's format or the sheet may hide its
+        zero.
+        """
         if text not in ("0", "00:00:00") or value.kind not in ("n", "d") or self.number(value):
             return False
         code = self.styles.number_format(value.style)
         return hides_zero(code, sheet_shows_zeros=sheet_shows_zeros)
 
     def number(self, value: Value) -> float:
-        """Return a value of kind n or d as a number, which for a date or a time counts days."""
+        """Return a value as a number, which for a date or a time counts days.
+
+        Its kind is "n" for a stored number, or "d" for an ISO 8601 date, time or duration.
+        """
         if value.kind == "n":
             return float(value.stored)
         text = value.stored.strip().removesuffix("Z")
         if duration := _ISO_DURATION.fullmatch(text):
             days, hours, minutes, seconds = map(float, duration.groups("0"))
             return days + (3600 * hours + 60 * minutes + seconds) / DAY_S
+        # A time with no date is put on the workbook's day 0.
         if "-" not in text[:5]:
             text = f"{self._day_0.date()}T{text.removeprefix('T')}"
         moment = dt.datetime.fromisoformat(text).replace(tzinfo=None)
@@ -139,6 +159,7 @@ class ValueReader:
 
 @lru_cache(4096)
 def _kind_and_style(attributes: str) -> tuple[str, int]:
+    """Return a cell's type and style number from its XML attributes. Type "n" is a number."""
     parsed = markup.parse_attributes(attributes)
     return parsed.get("t", "n"), int(parsed.get("s") or 0)
 
@@ -149,6 +170,7 @@ def without_phonetics(runs: str) -> str:
 
 
 def _string_text(runs: str) -> str:
+    """Return the plain text of a string's XML, which may be in pieces, one for each font."""
     if plain := _PLAIN_STRING.fullmatch(runs):
         return plain[1]
     texts = (each["body"] or "" for each in markup.find_all(without_phonetics(runs), "t"))
@@ -156,4 +178,5 @@ def _string_text(runs: str) -> str:
 
 
 def _unescape_characters(text: str) -> str:
+    """Return the text with each escape such as _x000D_ replaced by the character of that code."""
     return _ESCAPED_CHARACTER.sub(lambda match: chr(int(match[1], 16)), text)

@@ -17,7 +17,11 @@ _SPARE = 1
 
 
 def needed_width(text: str, font: Font, default_font: Font) -> float:
-    """Return the width of the narrowest column that shows a text."""
+    """Return the width of the narrowest column that shows a text.
+
+    Excel measures widths in digits of the workbook's default font. This is an estimate, in which a
+    letter counts for more than a digit, and punctuation for less.
+    """
     digits = sum(
         1 if each.isdigit() else _LETTER if each.isalpha() else _PUNCTUATION for each in text
     )
@@ -30,7 +34,11 @@ def needed_width(text: str, font: Font, default_font: Font) -> float:
 
 
 def head_with_room(sheet: SheetXml, needed: Mapping[tuple[int, int], float]) -> str:
-    """Return a worksheet's `head` with columns as wide as `needed`, which is by row and column."""
+    """Return a worksheet's `head` with columns as wide as `needed`, which is by row and column.
+
+    The head is the worksheet's XML before its cells, where the widths of columns are set. A merged
+    cell has the width of all its columns, and only the first of them is widened.
+    """
     widths = _column_widths(sheet)
     last_columns = {
         (each.first_row, each.first_column): each.last_column for each in sheet.merged()
@@ -55,6 +63,7 @@ def head_with_room(sheet: SheetXml, needed: Mapping[tuple[int, int], float]) -> 
 
 
 def _column_widths(sheet: SheetXml) -> list[float]:
+    """Return the width of every column that a worksheet can have, in digits of the default font."""
     defaults = markup.attributes_of(sheet.head, "sheetFormatPr")
     base = float(defaults.get("baseColWidth", 8))
     default = float(defaults.get("defaultColWidth", base + _MARGINS))
@@ -69,7 +78,12 @@ def _column_widths(sheet: SheetXml) -> list[float]:
 def _regrouped(
     groups: list[tuple[range, dict[str, str]]], widened: Mapping[int, float]
 ) -> list[tuple[range, dict[str, str]]]:
-    """Return the groups of columns in order, with each widened column in one of its own."""
+    """Return the groups of columns in order, with each widened column in one of its own.
+
+    A group is a range of columns with the XML attributes that they share. `widened` gives the new
+    width of each column that needs one.
+    """
+    # Cut the groups on both sides of each widened column. One that is in no group gets a new one.
     edges = sorted({edge for column in widened for edge in (column, column + 1)})
     by_start = {column: (range(column, column + 1), dict[str, str]()) for column in widened}
     for columns, attributes in groups:

@@ -72,6 +72,7 @@ class _SheetEditor:
     """Collects the new XML of one worksheet's cells."""
 
     def __init__(self, number: int, sheet: SheetXml, values: ValueReader, moved: set[Cell]) -> None:
+        """Find the cells of sheet `number` that may change: those `moved`, and formulas."""
         self._sheet = sheet
         self._values = values
         self._shows_zeros = sheet.shows_zeros()
@@ -96,6 +97,7 @@ class _SheetEditor:
                 self._cells[cell] = match
 
     def holds_time(self, cell: Cell) -> bool:
+        """Return whether a cell that may change holds a time. A zero shown as blank is none."""
         if cell not in self._cells:
             return False
         value = self._value(cell)
@@ -110,6 +112,7 @@ class _SheetEditor:
         new = shifted_value(self._values, self._value(cell), shift_s, text)
         code = styles.number_format(new.style)
         shown = text
+        # A number or a date is shown through its format, which must show seconds, and midnight too.
         if new.kind in ("n", "d"):
             code = number_formats.with_seconds(code)
             if self._values.number(new) == 0 and number_formats.hides_zero(
@@ -128,7 +131,11 @@ class _SheetEditor:
             self._set_value(cell, value, styles.marked(value.style, _FROZEN, code))
 
     def unshare(self, cell: Cell, text: str) -> None:
-        """Give a cell its own text of a shared formula, since the cell that held it is frozen."""
+        """Give a cell its own text of a shared formula, since the cell that held it is frozen.
+
+        Excel stores a formula that is filled across cells in only one of them. The attributes `t`,
+        `si` and `ref` tie the others to that one, and are removed.
+        """
         formula = self.formulas[cell]
         own = markup.changed(formula, {"t": None, "si": None, "ref": None}, escape(text))
         self._unshared[cell] = own
@@ -139,6 +146,7 @@ class _SheetEditor:
         if cell in self._cells:
             formula = self.formulas[cell][0] if cell in self.formulas else ""
             body = self._unshared.get(cell, formula) + outdated_note(self._value(cell))
+            # The type `t` and the metadata `vm` describe the value, and go with it.
             self._set(cell, {"t": None, "vm": None}, body)
 
     def changed_xml(self) -> str | None:
@@ -160,11 +168,13 @@ class _SheetEditor:
         return needed_width(text, self._values.styles.font(style), self._values.styles.default_font)
 
     def _set_value(self, cell: Cell, value: Value, style: int) -> None:
+        """Replace a cell's content by a value with no formula, in the style of this number."""
         kind, body = value_xml(self._cells[cell]["prefix"] or "", value)
         # `cm` marks a formula that spills into the cells beside it.
         self._set(cell, {"s": style or None, "t": kind, "cm": None}, body)
 
     def _set(self, cell: Cell, attributes: Mapping[str, object], body: str) -> None:
+        """Record a cell's new XML: this body, and these attributes set, or removed if None."""
         match = self._cells[cell]
         kept = markup.parse_attributes(match["attributes"])
         named = {"r": cell_name(*cell[1:]), **kept, **attributes}
