@@ -13,7 +13,7 @@ from regen_model.optimisers.cost_bound import RunOptions, least_cost_kj
 from regen_model.optimisers.figures import SavingLimits
 from regen_model.optimisers.priced.annealing import anneal_priced
 from regen_model.optimisers.priced.prices import fit_prices
-from regen_model.optimisers.priced.problem import KJ_PER_KWH, build_priced_problem, shifts_by_event
+from regen_model.optimisers.priced.problem import KJ_PER_KWH, build_priced_problem
 from regen_model.optimisers.run_energy import auxiliary_kw, run_energy
 from regen_model.rules.table import Rules, shift_difference_limits
 from regen_model.runtime.tables import Ints, flags, ints
@@ -57,7 +57,7 @@ def least_traction_shifts(day: Day, runs: TrainRuns, rules: Rules, supply: Suppl
     # There is no problem to solve if nothing can move.
     if problem is None:
         return np.zeros_like(event_times_s(day.calls))
-    return shifts_by_event(problem, anneal_priced(problem, rng, has_time=lambda: True).shifts)
+    return problem.variables.event_shifts(anneal_priced(problem, rng, has_time=lambda: True).shifts)
 
 
 def least_energy_kwh(day: Day, runs: TrainRuns, rules: Rules, supply: Supply) -> float:

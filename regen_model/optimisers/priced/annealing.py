@@ -204,7 +204,7 @@ def _move_each_leg(
                 )
             first_run = chains.next_in_group[first_run]
         first_run = legs[leg, FIRST_RUN]
-        # This leaves the cheapest change of each shift in `move.change`.
+        # The priced model sets no thresholds, so this always fills in `move.change`.
         choose_path(chains, costs, first_run, count, move, tries)
         while first_run != END_OF_GROUP:
             for position in range(count):

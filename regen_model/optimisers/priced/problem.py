@@ -170,12 +170,6 @@ def _index_meetings(prices: Prices, variables: Variables, system: System) -> Pri
     )
 
 
-def shifts_by_event(problem: PricedProblem, shifts: Ints) -> Ints:
-    """Return a shift for each event of the day, given one for each variable."""
-    # An event that cannot move has the variable FIXED (-1), which picks the appended zero.
-    return np.asarray(np.append(shifts, 0)[problem.variables.of_event])
-
-
 def objective_kj(problem: PricedProblem, shifts: Ints, allotted_s: Floats) -> float:
     """Return how much more the runs and dwells cost than as published, less the energy reused."""
     costs = problem.costs

@@ -26,7 +26,6 @@ from regen_model.optimisers.priced.problem import (
     build_priced_problem,
     least_objective_kj,
     objective_kj,
-    shifts_by_event,
 )
 from regen_model.rules.table import Rules, shift_table
 from regen_model.runtime.kernels import clock_without_compiling
@@ -147,7 +146,7 @@ def solve_priced(
         proven = best_kj - lower_bound_kj < KJ_PER_KWH * _PROVING_GAP_KWH
         size = _model_size(problem)
         return PricedSolution(
-            shifts=shift_table(shifts_by_event(problem, best.shifts)),
+            shifts=shift_table(problem.variables.event_shifts(best.shifts)),
             status="optimal" if proven else "time_limit",
             objective_kwh=(published_kj - best_kj) / KJ_PER_KWH,
             bound_kwh=(published_kj - min(lower_bound_kj, best_kj)) / KJ_PER_KWH,
