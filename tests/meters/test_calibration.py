@@ -254,7 +254,7 @@ def test_stated_values_and_the_rules_stay_while_the_rest_is_fitted(prepare, tmp_
 
 def test_a_sweep_is_calibrated(tmp_path):
     feed = write_zip(tmp_path / "feed.zip", feed_files([Trip("a", "ABC", run_s=83)]))
-    # The calibration simulates four days. One day of a single trip may be 1% from their mean.
+    # With a fixed number of days, the calibration and the sweep simulate the same ones.
     settings = settings_of({"delay_samples": 4}, meters={"annual_kwh": 365 * 50})
     store = create_store(tmp_path / "store")
     request = JobRequest(store, take_snapshot(store, feed, settings.download), settings)

@@ -35,7 +35,7 @@ def calibrate_railway(railway: Railway, day_type: DayType) -> Railway:
     published = prepare_day(railway, day_type)
     rounding_s = published.timetable.load().rounding_s
     day = prepare_working_day(published) if rounding_s else published
-    samples = first_day_count(day.delays.load())
+    samples = settings.run.delay_samples or first_day_count(day.delays.load())
     scoring = ScoringPlan(samples=samples, seed=settings.run.seed, rounding_s=rounding_s)
     metered = railway.readings or settings.meters.annual_kwh
     assert metered is not None
