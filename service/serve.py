@@ -26,6 +26,8 @@ from regen_service.server import Server, default_ui_path, persistent_server
 logger = logging.getLogger("regen_model.serve")
 
 _RUNNER_POLL_S = 2.0
+# Each poll writes to Prefect's database. Faster polling can lock other writers out of SQLite.
+_FASTEST_RUNNER_POLL_S = 1.0
 
 
 def served_api_url(store: Store) -> str | None:
@@ -134,7 +136,7 @@ def _serve_feeds(
     )
     runner = Runner(
         "regen",
-        query_seconds=min(_RUNNER_POLL_S, settings.serve.poll_s),
+        query_seconds=max(_FASTEST_RUNNER_POLL_S, min(_RUNNER_POLL_S, settings.serve.poll_s)),
         prefetch_seconds=0,
         limit=parallel_limit,
         pause_on_shutdown=False,
