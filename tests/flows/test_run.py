@@ -72,6 +72,7 @@ def test_no_password_is_kept_and_the_users_prefect_is_left_alone(folder):
     assert not (folder / "home" / ".prefect").exists()
 
 
+@pytest.mark.slow
 def test_a_changed_setting_reruns_only_the_stages_that_read_it(folder):
     (folder / "supply.toml").write_text("[supply]\nreversible = true")
     options = ["--config", "supply.toml", "--method", "overlap", "--out", "third"]
@@ -91,6 +92,7 @@ def test_a_changed_setting_reruns_only_the_stages_that_read_it(folder):
     }
 
 
+@pytest.mark.slow
 def test_a_fresh_run_reuses_nothing(folder):
     assert as_json(folder, "evaluate", "metro.zip", *QUICK[:2], "--fresh")["reused_stages"] == []
 
@@ -132,6 +134,7 @@ def test_the_manuals_queries_give_rows(folder):
     assert all(as_json(folder, *command[1:]) for command in commands)
 
 
+@pytest.mark.slow
 def test_a_runs_model_is_exported_for_another_solver(folder):
     written = summary(folder)
     command = ["export", written["run_id"], "--model", "overlap.lp"]
@@ -144,6 +147,7 @@ def test_a_runs_model_is_exported_for_another_solver(folder):
     assert "is there already" in regen(*command, cwd=folder, status=2).stderr
 
 
+@pytest.mark.slow
 def test_evaluate_gives_the_runs_own_figure_for_its_output(folder):
     scored = as_json(folder, "evaluate", "out/gtfs.zip", "--date", "2026-01-05")
     written = summary(folder)

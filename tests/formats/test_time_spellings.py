@@ -87,6 +87,7 @@ def test_records_read_each_spelling(text):
 @pytest.mark.parametrize("text", SPELLINGS)
 @pytest.mark.parametrize("layout", [grid, table])
 @pytest.mark.parametrize("save", [as_csv, workbook])
+@pytest.mark.slow
 def test_grids_and_tables_read_each_spelling_and_take_new_times(save, layout, text):
     assert_read_and_shifted(save(layout(text)), TIME_S)
 

@@ -119,6 +119,7 @@ def branched_feed():
 
 
 @pytest.mark.parametrize("name", ["generated", "bart", "porto", "zug"])
+@pytest.mark.slow
 def test_unedited_settings_keep_a_branched_network_and_its_supply(regen, name):
     regen("init", branched_feed() if name == "generated" else real_feed(name))
     started = load_settings(Path("settings/regen.toml"))

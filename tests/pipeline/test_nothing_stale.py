@@ -28,6 +28,7 @@ def is_reused(folder, method, form="strong", **run):
 
 
 @pytest.mark.parametrize("method", ["overlap", "priced"])
+@pytest.mark.slow
 def test_a_solve_is_reused_until_its_solver_is_upgraded(tmp_path, method, monkeypatch):
     assert [is_reused(tmp_path, method), is_reused(tmp_path, method)] == [False, True]
     monkeypatch.setattr(optimise, "installed_solver_version", lambda _: "highspy 999")

@@ -23,6 +23,7 @@ from tests.checkout import ROOT
 from tests.feeds import EIGHT_AM_S, MONDAY, Trip, feed_files, random_case, write_zip
 from tests.pipeline import in_process as without_child_processes
 from tests.shared import shared
+from tests.slow import slow_after
 
 QUICK = {"date": MONDAY, "time_limit_s": 3, "delay_samples": 1}
 # Both optimisers finish long before this limit, so that no result depends on the clock.
@@ -147,6 +148,7 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(example, in_process, c
 
 
 @pytest.mark.parametrize("rule", [{"dwell_shorter_s": 2}, {"max_shift_s": 6}])
+@pytest.mark.slow
 def test_a_changed_rule_reuses_the_fit_and_the_published_simulations(example, in_process, rule):
     folder, _ = example
     changed = settings(AMPLE_TIME, rules=NARROW | rule)
@@ -158,7 +160,7 @@ def test_a_changed_rule_reuses_the_fit_and_the_published_simulations(example, in
     assert [step["reused"] for step in steps if step["stage"] in ("fit", "search")] == [True, False]
 
 
-@pytest.mark.parametrize("seed", range(200, 204))
+@pytest.mark.parametrize("seed", slow_after(1, range(200, 204)))
 def test_best_never_draws_more_than_the_published_timetable(seed, tmp_path, in_process):
     case = random_case(seed)
     chosen_settings = settings({"delay_sd_s": seed % 2 * 10, "time_limit_s": 1}, **case.config)
@@ -200,6 +202,7 @@ def test_a_timetable_that_breaks_a_rule_is_never_written(
     ("method", "chosen", "arrival"),
     [("best", "published", "08:01:40"), ("energy", "energy", "08:01:35")],
 )
+@pytest.mark.slow
 def test_a_worse_timetable_is_written_only_when_its_method_is_asked_for(
     lone_train, monkeypatch, in_process, method, chosen, arrival
 ):

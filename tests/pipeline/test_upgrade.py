@@ -61,6 +61,7 @@ def add_kernels(package):
     )
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_when_one_that_it_calls_has_changed(package):
     add_kernels(package)
     assert [run_python(package, CALL), run_python(package, CALL)] == [[1, 0], [1, 1]]

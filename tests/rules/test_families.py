@@ -499,6 +499,7 @@ def test_the_table_allows_a_limit_and_no_more(name):
 
 
 @pytest.mark.parametrize("name", LIMITS)
+@pytest.mark.slow
 def test_the_verifier_accepts_a_limit(name):
     _, case, move, limit_s = LIMITS[name]
     assert case.verify(case.shifts(a=move(limit_s))).violations == 0

@@ -21,6 +21,7 @@ from regen_model.train.runs import timetabled_run_times_s
 from tests.delays.lines import busy_line, search_shifts
 from tests.feeds import EIGHT_AM_S, Case, Trip, feed_files, random_case
 from tests.railways import Railway
+from tests.slow import slow_after
 
 LOADING_RULES = (
     {"run_step_s": 4},
@@ -65,8 +66,9 @@ def files_with_repeated_trips(case):
     return files
 
 
-@pytest.mark.parametrize(("seed", "chosen"), list(enumerate(product((0, 1), repeat=4)))[1:])
-def test_every_combination_holds_on_random_railways(seed, chosen):
+@pytest.mark.parametrize("seed", slow_after(2, range(15, 0, -1)))
+def test_every_combination_holds_on_random_railways(seed):
+    chosen = list(product((False, True), repeat=len(LOADING_RULES)))[seed]
     rules = {
         key: value
         for on, option in zip(chosen, LOADING_RULES, strict=True)
@@ -106,6 +108,7 @@ def test_patterns_change_and_stay_as_few(method):
 @pytest.mark.parametrize("method", ["energy", "priced"])
 @pytest.mark.parametrize("repeats", [1, 3])
 @pytest.mark.parametrize(("stops", "after_s"), [("PCD", 120), ("BCQ", 120), ("CD", 240)])
+@pytest.mark.slow
 def test_a_pattern_holds_where_one_trip_runs_coupled_to_another(method, repeats, stops, after_s):
     trips = [Trip(f"long{n}", "ABCDE", EIGHT_AM_S + 900 * n) for n in range(repeats)]
     trips += [Trip(f"part{n}", stops, EIGHT_AM_S + after_s + 4000 * n, route="b") for n in range(3)]

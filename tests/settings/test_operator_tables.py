@@ -265,6 +265,7 @@ def yizhuang_line_and_train():
 
 
 @pytest.mark.parametrize("line_and_train", [invented_line_and_train, yizhuang_line_and_train])
+@pytest.mark.slow
 def test_a_line_from_a_plain_table_with_its_gradients_limits_and_train(tmp_path, line_and_train):
     line, train = line_and_train()
     stops_m = line["stops"]["values"]

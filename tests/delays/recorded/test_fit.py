@@ -76,6 +76,7 @@ TURNS = {"often too short": (60, 50), "short, but ample": (60, 20), "long, but n
 
 
 @pytest.mark.parametrize("name", TURNS)
+@pytest.mark.slow
 def test_the_lateness_and_saving_of_a_changed_timetable_against_the_truth(tmp_path, name):
     layover_s, needed_s = TURNS[name]
     # The true railway has double track throughout.

@@ -50,6 +50,7 @@ def test_a_drawn_layout_is_read_rightly_and_takes_new_times(seed):
     is_read_unaided(seed, write_back=True)
 
 
+@pytest.mark.slow
 def test_of_100_drawn_layouts_none_is_misread_and_most_need_no_setting():
     assert sum(map(is_read_unaided, range(100))) >= 90
 

@@ -321,6 +321,7 @@ def test_the_time_zone_is_a_setting_or_an_assumption():
         read(sheet(ACROSS), timezone="Mars")
 
 
+@pytest.mark.slow
 def test_the_shared_layouts_equal_their_twins():
     for case in sorted(shared("cases", "layouts").iterdir()):
         config = case / "regen.toml"

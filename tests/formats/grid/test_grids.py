@@ -63,6 +63,7 @@ def write_shifted(feed, seconds):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.slow
 def test_every_layout_and_form_gives_the_same_trains_and_takes_new_times(layout, form):
     sheets = sheets_in(layout, TRAINS, KM, FORMS[form])
     contents = [workbook(sheets)]
@@ -234,6 +235,7 @@ def labelled_grid(rng):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_labels_that_look_like_stations_never_turn_a_grid(seed):
     rng = random.Random(seed)
     for _ in range(8):

@@ -6,6 +6,7 @@ import regen_model as regen
 from regen_model.errors import InputError
 from tests.feeds import EIGHT_AM_S, Case, Trip, feed_files, with_column, write_zip
 from tests.shared import shared
+from tests.slow import slow_after
 
 TRAINS = [Trip("up", "ABCDE"), Trip("down", "EDCBA", EIGHT_AM_S + 45)]
 BUS = Trip("coach", "ACE", EIGHT_AM_S + 20, 300)
@@ -65,7 +66,7 @@ FLAWS = {
 }
 
 
-@pytest.mark.parametrize("flaw", FLAWS)
+@pytest.mark.parametrize("flaw", slow_after(2, FLAWS))
 def test_a_flaw_is_named_and_changes_no_figure(tmp_path, flaw):
     files, expected = FLAWS[flaw]
     plain, flawed = (
@@ -80,6 +81,7 @@ def test_a_flaw_is_named_and_changes_no_figure(tmp_path, flaw):
 @pytest.mark.parametrize(
     "name", ["replacement_buses", "duplicate_trips", "distance_reset", "first_distance_zero"]
 )
+@pytest.mark.slow
 def test_the_misread_cases_give_the_plain_figure(tmp_path, name):
     summary = evaluate_published(tmp_path, shared("cases", "misread", name))
     assert summary["substation_kwh"] == pytest.approx(1312, rel=0.001)

@@ -144,6 +144,7 @@ def test_no_text_in_changes_becomes_a_formula(name):
         ("zug", "2021-08-30", 518),
     ],
 )
+@pytest.mark.slow
 def test_real_feeds_have_their_trips_and_keep_their_bytes(name, date, rail_trips):
     content = (SHARED_FEEDS / f"{name}.zip").read_bytes()
     feed = read_feed(content, InputSettings())

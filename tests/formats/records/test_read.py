@@ -99,6 +99,7 @@ def test_a_file_that_cannot_serve_is_refused_with_its_cause(tmp_path, visits, ca
         write_and_read_records(tmp_path, UNUSABLE_FILES[cause](visits).encode())
 
 
+@pytest.mark.slow
 def test_bostons_punctuality_against_its_published_figures(tmp_path):
     path = shared("records", "boston-blue-stop_visits.csv")
     found = measure_punctuality(read_records(path, "America/New_York", InputSettings()))

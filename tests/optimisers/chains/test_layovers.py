@@ -8,6 +8,7 @@ from regen_model.optimisers.chains.variables import choose_variables
 from regen_model.rules.table import broken_windows
 from tests.feeds import EIGHT_AM_S, Case, Trip, feed_files
 from tests.optimisers.search.test_search import search
+from tests.slow import slow_after
 
 TRIPS = 16
 JOURNEY_S = 4 * 80 + 3 * 15
@@ -64,7 +65,7 @@ def test_journeys_take_their_allowance_from_the_layover(shown_as, block, tmp_pat
 
 
 @pytest.mark.parametrize("block", ["x", ""])
-@pytest.mark.parametrize("shown_as", SHOWN_AS)
+@pytest.mark.parametrize("shown_as", slow_after(2, SHOWN_AS))
 def test_a_layover_gives_way_down_to_the_least_turn_around(shown_as, block):
     by_trip = search_and_verify(shuttle(shown_as, block, 130, journey_longer_s=30))
     layovers_s = 130 + by_trip[1:, 1] - by_trip[:-1, -2]

@@ -19,6 +19,7 @@ from tests.delays.lines import RUNS_S, UNEVEN_S, busy_line, search_punctual_shif
 from tests.delays.recorded.generated import TrueDelays, true_lateness_s
 from tests.feeds import EIGHT_AM_S, MONDAY, Case, Trip, feed_files, random_case, write_zip
 from tests.pipeline.in_process import in_process
+from tests.slow import slow_after
 
 # The default `[delays]` away from the peak, for a published dwell of 26 s.
 ASSUMED = TrueDelays(run_excess_s=(4, 3), passengers_s=(19, 3.7), start_late_s=10)
@@ -58,7 +59,7 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_after(1, KINDS))
 def test_the_rule_holds_and_its_allowance_is_used(tmp_path, kind):
     rules, settings = KINDS[kind]
     summary = run_job(tmp_path, rules=rules, **settings)
@@ -163,6 +164,7 @@ def test_an_optimiser_that_fails_the_check_gets_less_room_until_it_passes():
 
 
 @pytest.mark.parametrize("seed", range(300, 308))
+@pytest.mark.slow
 def test_margins_only_narrow_the_rules_and_the_result_is_verified(seed):
     case = random_case(seed)
     planner = MarginPlanner(case.delays, 1, 0)

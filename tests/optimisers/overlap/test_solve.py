@@ -172,6 +172,7 @@ def test_a_proven_solve_repeats_exactly():
     assert first.shifts.equals(second.shifts)
 
 
+@pytest.mark.slow
 def test_solver_processes_improve_windows_and_prove_pieces(monkeypatch, caplog, capfd):
     problem = lattice_problem(5, shift_s=20)
     best_s = solve_and_check(problem).overlap_s

@@ -119,6 +119,7 @@ def test_there_are_meetings_only_where_exports_are_not_credited():
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_no_timetable_beats_the_ceiling(seed):
     case = random_case(seed)
     case.config["supply"] = {"preset": ["750V", "25kV"][seed % 2]}
@@ -141,6 +142,7 @@ def test_the_ceiling_is_reached_by_a_lone_train_on_a_receptive_supply():
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.slow
 def test_an_exported_model_has_the_jobs_optimum(tmp_path, suffix):
     settings = Settings.model_validate(
         {"run": {"method": "priced", "date": "2026-01-05"}, "rules": {"max_shift_s": 5}}

@@ -137,6 +137,7 @@ def test_a_trips_move_against_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_wide_errors_taken_in_steps_lose_almost_nothing(seed):
     found_kj, least_kj, most_kj = move_one_trip(seed, delay_sd_s=5)
     assert found_kj - least_kj < 0.01 * (most_kj - least_kj)

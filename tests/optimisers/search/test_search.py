@@ -18,6 +18,7 @@ from regen_model.pipeline.example import example_files
 from regen_model.rules.table import broken_windows
 from regen_model.supply.simulator import Simulator
 from tests.feeds import EIGHT_AM_S, Case, Trip, feed_files, random_case
+from tests.slow import slow_after
 
 
 def search(case, delay_sd_s=0.0, time_limit_s=60.0, seed=0):
@@ -43,7 +44,7 @@ def drawn_kwh(case, shifts, sd_s=0):
     return np.mean([simulator.balance(day[trips].astype(int)).substation_kwh for day in errors_s])
 
 
-@pytest.mark.parametrize("seed", range(100, 115))
+@pytest.mark.parametrize("seed", slow_after(5, range(100, 115)))
 def test_no_rule_is_broken_on_random_networks_and_rules(seed):
     case = random_case(seed)
     _, shifts = search(case, delay_sd_s=seed % 3 * 6)
