@@ -51,6 +51,7 @@ def assumptions(config):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_writing_out_a_default_leaves_it_assumed(config):
     assert assumptions(config) == assumptions({})
 

@@ -98,6 +98,7 @@ def test_what_a_through_train_needs_does_not_follow_what_the_rules_allow(allowed
 
 @pytest.mark.parametrize("scale", [1, 2])
 @pytest.mark.parametrize(("hour", "peak_s"), [(8, 2), (12, 0)])
+@pytest.mark.slow
 def test_sampled_days_have_the_means_and_spreads_that_the_settings_state(hour, peak_s, scale):
     stated = {"run_excess_s": 5, "run_sd_s": 2, "spare_dwell_s": 6, "dwell_sd_s": 1.5,
               "peak_dwell_s": 2, "start_late_s": 12}  # fmt: skip

@@ -10,6 +10,7 @@ from tests.feeds import Case, write_zip
 from tests.railways import Railway
 from tests.rules.extremes import greatest_differences
 from tests.rules.written_times import event_times_s
+from tests.slow import slow_after
 
 SEEDS = range(40)
 
@@ -33,7 +34,7 @@ def worst_closing(case, windows):
     return closing_s
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", slow_after(20, SEEDS))
 def test_no_timetable_within_the_rules_has_a_conflict(seed):
     railway, case = railway_and_case(seed)
     assert railway.conflicts(lambda *_: 0) == []
@@ -67,6 +68,7 @@ def times_by_event(zip_bytes):
 
 
 @pytest.mark.parametrize(("seed", "method"), [(1, "energy"), (2, "energy"), (5, "overlap")])
+@pytest.mark.slow
 def test_the_written_feed_has_no_conflict(tmp_path, seed, method):
     railway = Railway(seed)
     feed = write_zip(tmp_path / "feed.zip", railway.files())

@@ -25,6 +25,8 @@ QUICK = {"method": "energy", "delay_sd_s": 0, "delay_samples": 1}
 FEED = example_files(trains=24, crossing=True)
 ARRIVAL, DEPARTURE = 0, 1
 
+pytestmark = pytest.mark.slow
+
 
 class Operator:
     """Stands in for a user who edits the files of `regen init`, and then runs regen on a feed."""
@@ -265,7 +267,6 @@ def yizhuang_line_and_train():
 
 
 @pytest.mark.parametrize("line_and_train", [invented_line_and_train, yizhuang_line_and_train])
-@pytest.mark.slow
 def test_a_line_from_a_plain_table_with_its_gradients_limits_and_train(tmp_path, line_and_train):
     line, train = line_and_train()
     stops_m = line["stops"]["values"]

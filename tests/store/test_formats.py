@@ -40,6 +40,7 @@ def test_a_kept_store_is_read_run_in_and_cleaned(tmp_path, version):
     assert (store.current("metro") / "gtfs.zip").read_bytes() == files["gtfs.zip"]
 
 
+@pytest.mark.slow
 def test_every_job_view_and_file_of_a_released_store_is_as_that_release_read_it(tmp_path):
     """The store has a job of each kind. `read.json` is what the release's own commands printed."""
     with tarfile.open(Path(__file__).parent / "formats" / "da3f3c3.tar.xz") as archive:

@@ -114,6 +114,7 @@ def shifts_with_and_without_records(folder, name):
 
 
 @pytest.mark.parametrize("name", ["often too short", "short, but ample"])
+@pytest.mark.slow
 def test_a_timetable_made_with_records_is_punctual_and_saves_no_less(tmp_path, name):
     case, truth, informed, blind = shifts_with_and_without_records(tmp_path, name)
     allowed_s = true_mean_lateness_s(case, 0, truth) + 1

@@ -10,6 +10,7 @@ from regen_model.formats.read import read_feed
 from regen_model.settings.input import InputSettings
 from tests.formats.grid.drawn_layouts import DAYS, draw
 from tests.formats.grid.test_grids import calls_of, write_shifted
+from tests.slow import slow_after
 
 
 def trains_in(feed, *, numbered):
@@ -45,7 +46,7 @@ def is_read_unaided(seed, *, write_back=False):
     return not settings.blocks
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", slow_after(10, range(30)))
 def test_a_drawn_layout_is_read_rightly_and_takes_new_times(seed):
     is_read_unaided(seed, write_back=True)
 

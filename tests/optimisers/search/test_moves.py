@@ -14,6 +14,7 @@ from regen_model.rules.table import broken_windows
 from regen_model.runtime.kernels import kernel
 from regen_model.runtime.lanes import LANES, broadcast, lane_max, lane_min, load, store
 from tests.feeds import EIGHT_AM_S, Case, Trip, feed_files
+from tests.slow import slow_after
 
 
 def arithmetic(array):
@@ -129,7 +130,7 @@ def move_one_trip(seed, delay_sd_s):
     return cost(tuple(shifts)), min(map(cost, allowed)), max(map(cost, allowed))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", slow_after(3, range(10)))
 def test_a_trips_move_against_brute_force(seed):
     found_kj, least_kj, most_kj = move_one_trip(seed, delay_sd_s=seed % 2)
     assert found_kj == pytest.approx(least_kj, abs=0.5)
@@ -144,6 +145,7 @@ def test_wide_errors_taken_in_steps_lose_almost_nothing(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_a_patterns_move_against_brute_force(seed):
     rng = np.random.default_rng(seed)
     runs_s = rng.integers(78, 110, 2)

@@ -52,6 +52,7 @@ def test_no_rule_is_broken_on_random_networks_and_rules(seed):
     assert case.verify(shifts).examples == []
 
 
+@pytest.mark.slow
 def test_moves_stay_within_their_arrays():
     """Run as plain Python, where every index is checked. Compiled lanes check none."""
     problems = []

@@ -159,6 +159,7 @@ def command(folder, *arguments):
     return CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
 
 
+@pytest.mark.slow
 def test_a_trial_is_planned_measured_and_kept_with_its_job(job, tmp_path):
     folder, result = job
     options = (

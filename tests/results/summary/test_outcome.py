@@ -36,6 +36,8 @@ CASES = {
     ),
 }
 
+pytestmark = pytest.mark.slow
+
 
 def trips(headway_s, run_s, dwell_s, opposite_s):
     return [
@@ -92,7 +94,6 @@ def printed(store, *arguments):
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.slow
 def test_the_closing_lines_fit_and_say_what_must_be_read(summaries, case):
     text = closing_text(Summary.model_validate(summaries[case]))
     for words in [*CASES[case][2], "Every operating rule holds", "Open out/report.html"]:
