@@ -81,7 +81,7 @@ def csv_worksheet(name: str, text: str) -> Worksheet:
 def replace_csv_cells(text: str, texts: Mapping[Cell, str]) -> str:
     """Return a CSV file's text with new texts in these cells, and all else as it was.
 
-    `texts` is keyed by sheet, row and column. A CSV file is one sheet, so the first is ignored.
+    `texts` is keyed by sheet, row and column. A CSV file is one sheet, so the sheet is ignored.
     """
     separator = _find_separator(text)
     lines = []

@@ -99,21 +99,24 @@ def _has_tight_turnaround(day: Day, runs: TrainRuns, variables: Variables) -> Fl
 
 
 def _list_joint_slides(starts: Ints, tight: Flags, rigid: Flags) -> Ints:
-    """Return ranges of runs that each cover several successive trips of one train.
+    """Return ranges of runs that must shift together, each over successive trips of one train.
 
-    Each row is (first run, the run after the last). A `rigid` trip keeps its run and dwell times,
-    so if the turn-around after it or before it is `tight`, it needs its neighbour to shift with it.
-    Ranges start at alternate tight turn-arounds that adjoin a rigid trip. By trip, `starts` is its
-    first run, and `tight` refers to the turn-around after it.
+    A `rigid` trip keeps its run and dwell times, so it can only shift as a whole. If the
+    turn-around before or after it has little slack, its neighbour must shift with it.
+
+    The arguments are by trip. `starts` is its first run, and `tight` says that the turn-around
+    after it has little slack. That is never so for a train's last trip, so no range spans two
+    trains. Each row of the result is (first run, the run after the last).
     """
-    legs = []
+    ranges = []
+    # A range covers several tight turn-arounds in a row, so one starts only at every second.
     for first_trip in np.flatnonzero(tight & (rigid | np.roll(rigid, -1)))[::2].tolist():
         # Take the two trips at this turn-around, and more while the next turn-around is tight too.
         end_trip = first_trip + 2
         while end_trip - first_trip < _MOST_TRIPS_IN_A_SLIDE and tight[end_trip - 1]:
             end_trip += 1
-        legs.append((starts[first_trip], starts[end_trip]))
-    return np.array(legs, dtype=np.int64).reshape(-1, 2)
+        ranges.append((starts[first_trip], starts[end_trip]))
+    return np.array(ranges, dtype=np.int64).reshape(-1, 2)
 
 
 def _with_rigid_trips(variables: Variables, rigid: Flags) -> Chains:

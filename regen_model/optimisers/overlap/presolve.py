@@ -190,23 +190,27 @@ def _merge_equal_nodes(system: System) -> tuple[System, Ints]:
 
 
 def _orders_as_links(system: System) -> System:
-    """Return the system with a link (a limit on two nodes) for each order (one on four).
+    """Return the system with a simpler constraint added for each order, which may replace it.
 
-    An order keeps the middle of one train's dwell ahead of the middle of another's. Even with both
-    dwells at their longest, that limits how early the train behind may arrive, relative to the
-    departure of the train ahead. Orders that the new link or the bounds already ensure are dropped.
+    An order keeps the middle of one train's dwell ahead of the middle of another's, so it involves
+    four events. Even with both dwells at their longest, it limits how early the train behind may
+    arrive, relative to the departure of the train ahead. That limit on two events is the new link.
+    Orders that the new link or the bounds already ensure are dropped.
     """
     # An order holds while its slack is not negative. That is `lead`, plus the two shifts of the
-    # train behind, less the two of the train ahead.
+    # train behind, less the two of the train ahead. `lead` is twice the published time between the
+    # middles of the two dwells.
     ahead_arrives, ahead_leaves, behind_arrives, behind_leaves, lead = system.orders.T
-    ahead_dwell_least, ahead_dwell_most = difference_range(system, ahead_arrives, ahead_leaves)
-    behind_dwell_least, behind_dwell_most = difference_range(system, behind_arrives, behind_leaves)
+    ahead_least_change, ahead_most_change = difference_range(system, ahead_arrives, ahead_leaves)
+    behind_least_change, behind_most_change = difference_range(
+        system, behind_arrives, behind_leaves
+    )
     # The slack is also lead + both dwells' changes + 2 * (shift[behind_arrives] -
     # shift[ahead_leaves]). `least` is the least that this last difference can be.
-    least = -((lead + ahead_dwell_most + behind_dwell_most) // 2)
+    least = -((lead + ahead_most_change + behind_most_change) // 2)
     least = np.maximum(least, system.low[behind_arrives] - system.high[ahead_leaves])
     # The lowest that the slack can be, given the new link, and given only the bounds.
-    slack_by_link = lead + 2 * least + ahead_dwell_least + behind_dwell_least
+    slack_by_link = lead + 2 * least + ahead_least_change + behind_least_change
     slack_by_bounds = (
         lead
         + system.low[behind_arrives]

@@ -74,7 +74,9 @@ class _Repair:
     def enqueue_rule_breakers(self, amended: Flags) -> None:
         """Queue the trips that break a rule by themselves, and one of any two that clash.
 
-        That one is the `amended` trip, or else the one with more clashes.
+        A queued trip is no longer `placed`: it is out of the timetable until it gets new shifts.
+        `amended` marks the trips whose published times have changed since the previous timetable.
+        Of two that clash, the amended one is queued, or else the one with more clashes.
         """
         broken = self._broken_rows(slice(None))
         own, other = self.trip_of[self.event[broken]], self.trip_of[self.other[broken]]
@@ -83,12 +85,14 @@ class _Repair:
         for arrival, choices in self.run_choices.items():
             if self.shifts[arrival] - self.shifts[arrival - 1] not in choices:
                 self.enqueue([self.trip_of[arrival]])
-        # The trips of a pattern must change alike. Those that differ from the commonest are queued.
+        # The trips of a pattern must change alike, so the pattern takes their commonest changes.
+        # Setting those queues each trip that differs.
         for pattern, trips in self.pattern_trips.items():
             changes = [self._changes(trip) for trip in trips if self.placed[trip]]
             if changes:
                 self._set_pattern_changes(pattern, Counter(changes).most_common(1)[0][0])
 
+        # A trip that clashes with a FIXED event was queued above, so its pair is passed over.
         clash_count = Counter(own.tolist())
         for pair in zip(own.tolist(), other.tolist(), strict=True):
             if self.placed[list(pair)].all():
