@@ -20,7 +20,7 @@ def test_the_plain_table_is_read_as_two_trips():
 
 def test_the_limits_stated_are_those_enforced():
     for stated in (
-        f"{size_limits.UNPACKED_BYTES // 2**30} GiB; above "
+        f"{size_limits.UNPACKED_BYTES // 2**30} GiB. A feed that unpacks to more than "
         f"{size_limits.PACKING_RATIO_FROM_BYTES >> 20} MiB",
         f"at most {size_limits.PACKING_RATIO} times",
         f"| {size_limits.FILES:,} |",

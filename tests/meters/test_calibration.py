@@ -73,6 +73,14 @@ def settings_of(run=None, **sections):
     return regen.Settings.model_validate({"run": run} | sections)
 
 
+def keeping_times_of(summary):
+    """Return the settings of a job that delivers this job's timetable again.
+
+    On this small feed, two searches differ by more than calibrating changes the saving.
+    """
+    return {"previous": summary["run_id"], "change_threshold_kwh": 1e6}
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("calibration")
@@ -119,7 +127,7 @@ def trains_of(day):
 def test_the_day_and_the_saving_are_those_of_the_true_train(optimise, tmp_path, factor):
     truth = optimise(physics={"train": train_of_size(factor)}, supply=STATED_SUPPLY).summary
     path = write_daily(tmp_path / "m.csv", true_days(factor))
-    result = optimise({"meters": str(path)}, supply=STATED_SUPPLY)
+    result = optimise({"meters": str(path), **keeping_times_of(truth)}, supply=STATED_SUPPLY)
     expected, fit = result.summary["expected"], result.summary["calibration"]
     assert expected["published_kwh"] == pytest.approx(truth["expected"]["published_kwh"], rel=0.03)
     assert expected["saving_kwh"] == pytest.approx(truth["expected"]["saving_kwh"], rel=0.15)
@@ -135,7 +143,7 @@ def test_the_day_and_the_saving_are_those_of_the_true_train(optimise, tmp_path, 
 
 def test_with_all_assumed_kwh_grow_by_the_factor_and_the_range_is_no_narrower(optimise):
     generic = optimise().summary
-    summary = optimise(meters={"annual_kwh": 365 * 9000}).summary
+    summary = optimise(keeping_times_of(generic), meters={"annual_kwh": 365 * 9000}).summary
     before, after = generic["expected"], summary["expected"]
     factor = summary["calibration"]["factor"]
     assert after["published_kwh"] == pytest.approx(factor * before["published_kwh"], rel=1e-3)
