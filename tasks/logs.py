@@ -38,6 +38,11 @@ class _PrefectHandler(logging.Handler):
         self.bars: dict[UUID, tuple[UUID, float]] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Pass a record on to Prefect's log.
+
+        A record of progress also updates the task's bar. It is dropped if it comes too soon after
+        the last one.
+        """
         try:
             progress = getattr(record, "progress", None)
             if progress is None or self._show_progress(progress, record.getMessage()):

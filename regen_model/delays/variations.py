@@ -68,7 +68,11 @@ def list_variations(
 
 
 def _delay_variations(model: DelayModel) -> Iterator[Variation]:
-    """Yield variations of the assumed delays. There are none if records cover every call."""
+    """Yield variations of the assumed delays. There are none if records cover every call.
+
+    Only settings at their defaults are varied. The spare dwell is the part of a published dwell
+    that passengers do not need.
+    """
     if model.calls["recorded"].all():
         return
     assumed, usual = model.assumed, DelaySettings()
@@ -76,13 +80,15 @@ def _delay_variations(model: DelayModel) -> Iterator[Variation]:
         for case, factor in (("half the delays", 0.5), ("three times the delays", 3)):
             yield Variation("delays", case, delays=assumed.scaled(factor).model_dump())
     if assumed.spare_dwell_s == usual.spare_dwell_s:
+        # The second case adds as much spare dwell as re-timing may cut by default.
         for case, spare_s in (
             ("half the spare dwell", usual.spare_dwell_s / 2),
             ("all the dwell removed is spare", usual.spare_dwell_s + _USUAL_DWELL_CUT_S),
         ):
             yield Variation("spare dwell", case, delays={"spare_dwell_s": spare_s})
     if assumed.run_excess_s == usual.run_excess_s:
-        # The time goes to the dwell instead, so that trains are about as late as before.
+        # Passengers are taken to need the seconds that the runs no longer do, which leaves less
+        # spare dwell. Trains are then about as late as before.
         spare_s = max(assumed.spare_dwell_s - assumed.run_excess_s, 0)
         as_planned = {"run_excess_s": 0, "spare_dwell_s": spare_s}
         yield Variation("driving", "runs take their planned time", delays=as_planned)

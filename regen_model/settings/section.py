@@ -29,10 +29,11 @@ class Section(BaseModel):
     )
 
     def stated(self) -> tuple[bool, ...]:
-        """Return whether certain settings were written out, where that matters beside their values.
+        """Return, for each setting whose mere presence matters, whether the user wrote it out.
 
-        For example, `supply.preset = "750V"` is the default, but says that the supply is known. A
-        stage's stored result is reused only if this agrees too.
+        Most sections have none, and those that do override this. For example, `supply.preset =
+        "750V"` is the default, but says that the supply is known. A stage's stored result is reused
+        only if both the settings' values and these flags are unchanged.
         """
         return ()
 
